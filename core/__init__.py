@@ -1,0 +1,1 @@
+"""Graphs with names, their readers, ranking metrics, fixed-point arithmetic, errors and safe files."""

@@ -1,0 +1,58 @@
+"""Checks for the arrays inside immutable values. The kernels test no bounds, so these must."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from grsnn.core.errors import InputError
+
+Array = NDArray[Any]
+
+
+def frozen(
+    name: str,
+    value: Any,
+    dtype: DTypeLike,
+    shape: tuple[int | None, ...],
+    bounds: tuple[float, float] | None = None,
+) -> Array:
+    """A read-only copy of `value`, once its kind, shape (None: any length) and range are found right."""
+    array = np.asarray(value)
+    kinds = "iu" if np.dtype(dtype).kind in "iu" else "iuf"
+    if array.size and array.dtype.kind not in kinds:
+        raise InputError(f"{name} holds {array.dtype} values, not {np.dtype(dtype)}.")
+    if array.ndim != len(shape) or any(w not in (None, s) for s, w in zip(array.shape, shape, strict=True)):
+        wanted = ", ".join("any" if size is None else str(size) for size in shape)
+        raise InputError(f"{name} has shape {array.shape}, not ({wanted}).")
+    if array.dtype.kind == "f" and not np.isfinite(array).all():
+        raise InputError(f"{name} holds NaN or infinite values.")
+    if bounds and array.size and (array.min() < bounds[0] or array.max() > bounds[1]):
+        raise InputError(
+            f"{name} runs from {array.min()} to {array.max()}, outside {bounds[0]} to {bounds[1]}."
+        )
+    copy = np.array(array, dtype=dtype, order="C")
+    copy.setflags(write=False)
+    return copy
+
+
+def freeze_field(
+    owner: object,
+    field: str,
+    dtype: DTypeLike,
+    shape: tuple[int | None, ...],
+    bounds: tuple[float, float] | None = None,
+) -> None:
+    """Replace a field of a frozen dataclass with its `frozen` copy."""
+    object.__setattr__(owner, field, frozen(field, getattr(owner, field), dtype, shape, bounds))
+
+
+def rank_within(keys: Array) -> Array:
+    """For each element, how many equal keys stand before it."""
+    order = np.argsort(keys, kind="stable")
+    ordered = keys[order]
+    ranks = np.empty(len(keys), np.int64)
+    ranks[order] = np.arange(len(keys)) - np.searchsorted(ordered, ordered)
+    return ranks

@@ -1,0 +1,117 @@
+"""A graph with its held-out triples."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from grsnn.core.arrays import Array
+from grsnn.core.errors import InputError, require_choice, require_range
+from grsnn.core.graph import Graph, unknown_name
+
+SPLITS = ("valid", "test")
+NO_TRIPLES = np.empty((0, 3), np.int32)
+
+
+@dataclass(frozen=True, eq=False)
+class Dataset:
+    """Facts to propagate over, and triples held out of them.
+
+    With `inductive`, testing happens on that second data set, which has other entities and the same
+    relations. `listed` is the number of distinct edges as the files gave them, before the pairs of a plain
+    graph were merged. `notes` says what was read, merged and skipped; it is not saved.
+    """
+
+    name: str
+    graph: Graph
+    valid: Array = field(repr=False, default_factory=lambda: NO_TRIPLES)
+    test: Array = field(repr=False, default_factory=lambda: NO_TRIPLES)
+    inductive: Dataset | None = None
+    listed: int | None = None
+    notes: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        for split in SPLITS:
+            object.__setattr__(self, split, self.graph.checked_triples(split, getattr(self, split)))
+        if self.listed is not None:
+            require_range("the edge count", self.listed, 0, float("inf"))
+        other = self.inductive
+        if other and (other.graph.relations, other.graph.plain) != (self.graph.relations, self.graph.plain):
+            raise InputError(f"{other.name} does not have the relations of {self.name}.")
+
+    @property
+    def test_graph(self) -> Graph:
+        """The graph on which a trained model answers questions."""
+        return self.holding("test").graph
+
+    def holding(self, split: str) -> Dataset:
+        """The data set whose graph and triples make up `split`."""
+        require_choice("--split", split, SPLITS)
+        return self.inductive if split == "test" and self.inductive else self
+
+    def all_triples(self) -> Array:
+        return np.concatenate([self.graph.triples, self.valid, self.test])
+
+    def summary(self) -> dict[str, Any]:
+        """Counts over all splits. Those of an inductive test graph stand apart."""
+        counts: dict[str, Any] = {
+            "name": self.name,
+            "entities": len(self.graph.entities),
+            "relations": len(np.unique(self.all_triples()[:, 1])),
+            "edges": len(self.all_triples()) if self.listed is None else self.listed,
+            "plain": self.graph.plain,
+            "train": len(self.graph.triples),
+            "valid": len(self.valid),
+            "test": len(self.test),
+        }
+        return counts | ({"inductive": self.inductive.summary()} if self.inductive else {})
+
+    def with_relations(self, relations: Sequence[str], *, plain: bool) -> Dataset:
+        """The same data, renumbered for a model that knows `relations`."""
+        if plain != self.graph.plain:
+            has, wants = ("untyped", "typed") if self.graph.plain else ("typed", "untyped")
+            raise InputError(f"{self.name} has {has} edges, but the model was trained on {wants} ones.")
+        ids = {name: index for index, name in enumerate(relations)}
+        for name in self.graph.relations:
+            if name not in ids:
+                hint = unknown_name("relation", name, relations)
+                raise InputError(f"{self.name} has a relation that the model never saw: in training, {hint}")
+        table = np.array([ids[name] for name in self.graph.relations])
+
+        def renumber(triples: Array) -> Array:
+            return np.column_stack([triples[:, 0], table[triples[:, 1]], triples[:, 2]])
+
+        return replace(
+            self,
+            graph=Graph(self.graph.entities, tuple(relations), renumber(self.graph.triples), plain),
+            valid=renumber(self.valid),
+            test=renumber(self.test),
+            inductive=self.inductive and self.inductive.with_relations(relations, plain=plain),
+        )
+
+    def to_stored(self, prefix: str = "") -> tuple[dict[str, Any], dict[str, Array]]:
+        """A JSON-ready header and named arrays, as model and network files hold them."""
+        header = {
+            "name": self.name,
+            "entities": list(self.graph.entities),
+            "relations": list(self.graph.relations),
+            "plain": self.graph.plain,
+            "listed": self.listed,
+            "inductive": None,
+        }
+        arrays = {f"{prefix}train": self.graph.triples, f"{prefix}valid": self.valid, f"{prefix}test": self.test}
+        if self.inductive:
+            inner, more = self.inductive.to_stored(f"{prefix}inductive/")
+            return header | {"inductive": inner}, arrays | more
+        return header, arrays
+
+    @classmethod
+    def from_stored(cls, header: Mapping[str, Any], arrays: Mapping[str, Array], prefix: str = "") -> Dataset:
+        graph = Graph(header["entities"], header["relations"], arrays[f"{prefix}train"], header["plain"])
+        inner = header["inductive"]
+        inductive = cls.from_stored(inner, arrays, f"{prefix}inductive/") if inner else None
+        valid, test = arrays[f"{prefix}valid"], arrays[f"{prefix}test"]
+        return cls(str(header["name"]), graph, valid, test, inductive, header["listed"])

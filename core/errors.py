@@ -1,0 +1,33 @@
+"""The failures that a user can cause or cure. Each message is one line: what, where, what to do."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection
+
+
+class GrsnnError(Exception):
+    """A check failed, a network does not fit, or a run broke off. Commands exit with status 1."""
+
+    exit_status = 1
+
+
+class InputError(GrsnnError, ValueError):
+    """A file, name or value cannot be used. Commands exit with status 2."""
+
+    exit_status = 2
+
+
+def require_range(name: str, value: object, low: float, high: float, *, whole: bool = True) -> None:
+    """Refuse anything but a number from `low` to `high`, both included."""
+    kinds = int if whole else (int, float)
+    if isinstance(value, bool) or not isinstance(value, kinds) or not low <= value <= high:  # type: ignore[operator]
+        kind = "a whole number" if whole else "a number"
+        span = f"of at least {low:,}" if math.isinf(high) else f"from {low:,} to {high:,}"
+        raise InputError(f"{name} is {value!r}; give {kind} {span}.")
+
+
+def require_choice(name: str, value: object, choices: Collection[str]) -> None:
+    """Refuse anything but one of `choices`."""
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(f"{name} is {value!r}; choose one of {', '.join(choices)}.")

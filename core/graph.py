@@ -1,0 +1,152 @@
+"""A graph with names, and the directed edges that spikes travel along."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from grsnn.core import limits
+from grsnn.core.arrays import Array, freeze_field, frozen
+from grsnn.core.errors import InputError
+
+PLAIN_RELATION = "link"
+
+
+@dataclass(frozen=True, eq=False)
+class Edges:
+    """Directed edges, sorted by target. Every edge has its reverse among them.
+
+    The edges into entity y are `start[y]:start[y + 1]`, in the order of their facts. `fact` is the row of
+    the triple that an edge came from, or -1 for the loop that a plain graph gives each entity.
+    """
+
+    start: Array
+    source: Array
+    type: Array
+    fact: Array
+    reverse_type: Array
+
+    def __len__(self) -> int:
+        return len(self.source)
+
+    @property
+    def entity_count(self) -> int:
+        return len(self.start) - 1
+
+    @cached_property
+    def degree(self) -> Array:
+        """Edges into each entity, which is also the number out of it."""
+        return np.diff(self.start)
+
+    @cached_property
+    def target(self) -> Array:
+        return np.repeat(np.arange(self.entity_count, dtype=np.int32), self.degree)
+
+    def of_facts(self, kept: Array) -> Edges:
+        """The edges that remain when only the facts marked in `kept` do."""
+        stays = np.append(kept, True)[self.fact]
+        start = self.start - np.searchsorted(np.flatnonzero(~stays), self.start)
+        return Edges(start, self.source[stays], self.type[stays], self.fact[stays], self.reverse_type)
+
+
+@dataclass(frozen=True, eq=False)
+class Graph:
+    """Named entities and relations, and facts as rows of (head, relation, tail) indices.
+
+    A `plain` graph has undirected links of one kind. Any other has two edge types per relation: r from
+    head to tail, and r + R back.
+    """
+
+    entities: tuple[str, ...] = field(repr=False)
+    relations: tuple[str, ...] = field(repr=False)
+    triples: Array = field(repr=False)
+    plain: bool = False
+
+    def __post_init__(self) -> None:
+        for kind, limit in (("entities", limits.ENTITIES), ("relations", limits.RELATIONS)):
+            names = tuple(getattr(self, kind))
+            limits.require_at_most(kind, len(names), limit)
+            if not names or not all(isinstance(name, str) for name in names) or len(set(names)) < len(names):
+                raise InputError(f"a graph's {kind} must be one or more distinct strings.")
+            object.__setattr__(self, kind, names)
+        if not isinstance(self.plain, bool) or (self.plain and len(self.relations) != 1):
+            raise InputError("a plain graph has exactly one relation.")
+        limits.require_at_most("edges", len(self.triples), limits.EDGES)
+        freeze_field(self, "triples", np.int32, (None, 3), (0, np.iinfo(np.int32).max))
+        self.checked_triples("triples", self.triples)
+
+    def checked_triples(self, name: str, triples: Array) -> Array:
+        """A read-only copy of `triples`, once all are found to lie within this graph's names."""
+        rows = frozen(name, triples, np.int32, (None, 3), (0, np.iinfo(np.int32).max))
+        sizes = (len(self.entities), len(self.relations), len(self.entities))
+        if len(rows) and (rows.max(axis=0) >= sizes).any():
+            raise InputError(f"{name} refers to an entity or relation that the graph does not have.")
+        return rows
+
+    @property
+    def edge_types(self) -> int:
+        """The number of edge types, which is also the number of query relations."""
+        return 1 if self.plain else 2 * len(self.relations)
+
+    @cached_property
+    def edges(self) -> Edges:
+        head, relation, tail = self.triples.T
+        count, types = len(self.entities), self.edge_types
+        reverse_type = ((np.arange(types) + types // 2) % types).astype(np.int32)
+        loops = np.arange(count if self.plain else 0)
+
+        def column(forward: Array, backward: Array, of_loops: Array) -> Array:
+            return np.concatenate([np.stack([forward, backward], 1).ravel(), of_loops]).astype(np.int32)
+
+        target, fact = column(tail, head, loops), np.arange(len(head))
+        order = np.argsort(target, kind="stable")
+        return Edges(
+            start=np.concatenate([[0], np.cumsum(np.bincount(target, minlength=count))]).astype(np.int64),
+            source=column(head, tail, loops)[order],
+            type=column(relation, reverse_type[relation], 0 * loops)[order],
+            fact=column(fact, fact, 0 * loops - 1)[order],
+            reverse_type=reverse_type,
+        )
+
+    def queries(self, triples: Array) -> Array:
+        """Rows of (source, query relation, answer): each triple asked for its tail, then each for its head."""
+        backward = triples[:, ::-1].copy()
+        backward[:, 1] += self.edge_types // 2
+        return np.concatenate([triples, backward]).astype(np.int64)
+
+    @cached_property
+    def _entity_ids(self) -> dict[str, int]:
+        return {name: index for index, name in enumerate(self.entities)}
+
+    def entity_id(self, name: str) -> int:
+        if name not in self._entity_ids:
+            raise unknown_name("entity", name, self.entities)
+        return self._entity_ids[name]
+
+    def query_relation(self, name: str | None, *, inverse: bool = False) -> int:
+        """The query relation that asks for the tails of relation `name`, or with `inverse` for its heads."""
+        if name is None and len(self.relations) > 1:
+            raise InputError(f"name a relation with --relation, such as {self.relations[0]!r}.")
+        if name is not None and name not in self.relations:
+            raise unknown_name("relation", name, self.relations)
+        return (0 if name is None else self.relations.index(name)) + inverse * (self.edge_types // 2)
+
+    def type_name(self, edge_type: int) -> str:
+        inverse, relation = divmod(int(edge_type), len(self.relations))
+        return self.relations[relation] + (" (inverse)" if inverse else "")
+
+    def with_triples(self, triples: Array) -> Graph:
+        return replace(self, triples=triples)
+
+
+def unknown_name(kind: str, name: str, names: Sequence[str]) -> InputError:
+    """The error for a name that is not among `names`, with the nearest ones."""
+    folded = {known.casefold(): known for known in names[:200_000]}
+    near = [folded[match] for match in difflib.get_close_matches(str(name).casefold(), folded, n=3)]
+    listed = ", ".join(repr(known) for known in near or names[:3])
+    advice = f"Did you mean {listed}?" if near else f"It has {len(names):,}, such as {listed}."
+    return InputError(f"the graph has no {kind} {name!r}. {advice}")

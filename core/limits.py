@@ -1,0 +1,34 @@
+"""The largest inputs that grsnn accepts. They are checked before anything of that size is allocated."""
+
+from __future__ import annotations
+
+from grsnn.core.errors import InputError
+
+ENTITIES = 10_000_000
+EDGES = 100_000_000
+RELATIONS = 2_000  # the delay table grows with its square
+NEURONS = 128
+TIME_STEPS = 256
+DELAY = 62  # the longest that is known to be safe on Loihi 2
+LINE_LENGTH = 1_000_000  # characters
+UNPACKED_BYTES = 8 << 30
+
+
+def require_at_most(what: str, count: int, limit: int, where: str = "the graph") -> None:
+    """Refuse `count` of `what` where it is over `limit`."""
+    if count > limit:
+        raise InputError(f"{where} has {count:,} {what}; the limit is {limit:,}. Use a part of it.")
+
+
+def available_memory() -> int:
+    """Bytes that can be allocated without swapping."""
+    import psutil
+
+    return int(psutil.virtual_memory().available)
+
+
+def require_memory(needed: float, what: str, advice: str) -> None:
+    """Refuse work that would need more memory than is free."""
+    free = available_memory()
+    if needed > free:
+        raise InputError(f"{what} needs about {needed / 1e9:.1f} GB and {free / 1e9:.1f} GB is free. {advice}")
