@@ -1,0 +1,5 @@
+"""Readers for the files that users bring. Parsers from other projects are imported on first use."""
+
+from grsnn.core.readers.listing import Listing
+
+__all__ = ["Listing"]
