@@ -1,0 +1,77 @@
+"""What model and network files share: a zip archive with a versioned JSON header, checked before use."""
+
+from __future__ import annotations
+
+import json
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from grsnn.core import limits
+from grsnn.core.errors import InputError
+from grsnn.core.files import PathLike
+
+FORMAT_VERSION = 1
+NETWORK_HEADER = "grsnn.json"
+_MAKERS = {"model": "grsnn train", "network": "grsnn-compile", "checkpoint": "the authors' code"}
+
+
+def file_kind(path: PathLike) -> str | None:
+    """'model' or 'network' if the file looks like one, by its content or else by its name."""
+    file = Path(path)
+    try:
+        with zipfile.ZipFile(file) as archive:
+            names = archive.namelist()
+    except Exception:  # whatever is wrong, the reader for this kind of name says it
+        names = []
+    if NETWORK_HEADER in names:
+        return "network"
+    if any(name.endswith("/data.pkl") for name in names):
+        return "model"
+    return {".grsnn": "network", ".pt": "model", ".pth": "model"}.get(file.suffix.lower())
+
+
+@contextmanager
+def reading(path: PathLike, kind: str) -> Iterator[None]:
+    """Turn whatever goes wrong while a file of this kind is read into one line that names it."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
+    except (FileNotFoundError, IsADirectoryError, PermissionError) as error:
+        raise InputError(f"cannot read {path}: {error.strerror}. Give a {kind} from {_MAKERS[kind]}.") from error
+    except Exception as error:  # zip, pickle and NumPy raise nearly anything on damaged bytes
+        raise InputError(
+            f"{path} is damaged, or is not a {kind} from {_MAKERS[kind]}. Restore it or make it again."
+        ) from error
+
+
+def checked_archive(path: PathLike) -> zipfile.ZipFile:
+    """The open archive, once its size is within the limit and every member matches its checksum."""
+    archive = zipfile.ZipFile(path)
+    try:
+        size = sum(member.file_size for member in archive.infolist())
+        limits.require_at_most("bytes when unpacked", size, limits.UNPACKED_BYTES, "the file")
+        if archive.testzip() is not None:
+            raise zipfile.BadZipFile("a checksum is wrong")
+    except BaseException:
+        archive.close()
+        raise
+    return archive
+
+
+def header_text(kind: str, fields: dict[str, Any]) -> str:
+    return json.dumps({"format": f"grsnn-{kind}", "version": FORMAT_VERSION, **fields}, allow_nan=False)
+
+
+def parse_header(text: str | bytes, kind: str) -> dict[str, Any]:
+    header = json.loads(text)
+    if header["format"] != f"grsnn-{kind}" or header["version"] < 1:
+        raise ValueError("another format")
+    if header["version"] > FORMAT_VERSION:
+        raise InputError(
+            f"its format is version {header['version']}, and this grsnn reads up to {FORMAT_VERSION}. Upgrade grsnn."
+        )
+    return header

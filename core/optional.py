@@ -1,0 +1,36 @@
+"""Whether Lava and lava-dl are installed, found without importing them, and how to add them."""
+
+from __future__ import annotations
+
+import shlex
+import sys
+from importlib import metadata, util
+
+from grsnn.core.errors import InputError
+
+_PIP = f"{shlex.quote(sys.executable)} -m pip install"
+# Both packages declare Python 3.10 only and pin old dependencies, yet run on current ones.
+_UNPINNED = f"{_PIP} --no-deps --ignore-requires-python"
+_LAVA_DL_IMPORTS = {"h5py": "h5py", "cv2": "opencv-python-headless", "torchvision": "torchvision"}
+
+
+def installed(distribution: str) -> bool:
+    try:
+        metadata.version(distribution)
+    except metadata.PackageNotFoundError:
+        return False
+    return True
+
+
+def require_lava() -> None:
+    if not installed("lava-nc"):
+        raise InputError(f"Lava is not installed. Add it with: {_UNPINNED} lava-nc==0.10.0")
+
+
+def require_lava_dl() -> None:
+    missing = [package for module, package in _LAVA_DL_IMPORTS.items() if util.find_spec(module) is None]
+    if missing or not installed("lava-dl"):
+        first = f"{_PIP} {' '.join(missing)} && " if missing else ""
+        raise InputError(
+            f"the spiking head needs lava-dl. Add it with: {first}{_UNPINNED} lava-nc==0.10.0 lava-dl==0.6.0"
+        )

@@ -1,0 +1,40 @@
+"""Progress of long work, for whoever listens. The library itself never prints."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Protocol
+
+
+class Listener(Protocol):
+    def begin(self, label: str, total: int | None, done: int) -> object: ...
+    def advance(self, task: object, amount: int, detail: str | None) -> None: ...
+    def end(self, task: object) -> None: ...
+    def note(self, line: str) -> None: ...
+
+
+listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
+
+
+@contextmanager
+def task(label: str, total: int | None = None, done: int = 0) -> Iterator[Callable[..., None]]:
+    """Announce work, and give a function of (amount, detail) that any thread may call as it goes."""
+    heard = listener.get()
+    handle = heard.begin(label, total, done) if heard else None
+
+    def advance(amount: int = 1, detail: str | None = None) -> None:
+        if heard:
+            heard.advance(handle, amount, detail)
+
+    try:
+        yield advance
+    finally:
+        if heard:
+            heard.end(handle)
+
+
+def note(line: str) -> None:
+    if heard := listener.get():
+        heard.note(line)
