@@ -1,0 +1,1 @@
+"""The PyTorch model, its kernels, training, checkpoints and explanations."""

@@ -1,0 +1,275 @@
+"""Backpropagation through one query.
+
+Nothing is stored per edge. Each entity gathers its spikes' gradient from a short ring of its neighbours'
+message gradients; inputs and traces are derived again from the spike words; and an entity is left alone
+at the steps from which no gradient can reach a scored one.
+"""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from grsnn.core.arrays import Array
+from grsnn.train.kernels.neuron import apply_weights, gather, standardise
+from grsnn.train.kernels.operands import BLOCK, aligned
+from grsnn.train.kernels.simd import (
+    Form,
+    float_from_bits,
+    fma,
+    item,
+    kernel,
+    larger,
+    load,
+    magnitude,
+    multiply,
+    ones,
+    part,
+    store,
+    to_float,
+    total,
+    truncate,
+    where,
+    zero,
+)
+
+SHARPNESS = 4.0  # of the sigmoid whose slope stands in for a spike's
+TINY = 1e-18  # gradients below it become 0: their products would be denormal, which is slow
+
+
+class Rules(NamedTuple):
+    """The constants of the backward pass."""
+
+    voltage_unit: np.float32  # real value of a stored voltage of 1
+    shortest_delay: int
+    trace: Array  # [age]: the derivative of a spike's effect by its delay
+    transposed: Array  # [2, receiver, lane]: W, and the self-connection's
+    spike_cost: Array  # [entity]: the weight of a spike in the penalised total; empty without one
+
+
+class Gradients(NamedTuple):
+    """Laid out as in `Neurons`. That of `delays` has yet to be multiplied by the gains."""
+
+    weight: Array
+    self_weight: Array
+    bias: Array
+    norm: Array
+    injection: Array
+    delays: Array
+    gains: Array
+
+
+class Tape(NamedTuple):
+    """One thread's working memory, besides a `Scratch`."""
+
+    ring: Array  # [entity, slots + 1, lane]: gradients of the summed messages of the steps just ahead
+    seat: Array  # [entity]: its first place among the scored entities, or -1
+    last: Array  # [entity]: the last step at which the gradient can be other than 0
+    queue: Array  # [entity]
+    ahead: Array  # [delay]: the place in the ring of this step plus that delay
+    block: Array  # [3, BLOCK, lane]: gradients of drive, messages and own spikes
+    own: Array  # [entity, lane]: the gradient that reaches a spike through the self-connection
+
+
+def new_tape(form: Form, entities: int) -> Tape:
+    own = aligned((entities, form.lanes), np.float32)
+    seat, last, queue = np.zeros((3, entities), np.int32)
+    ring = aligned((entities, form.slots + 1, form.lanes), np.float32)
+    block = aligned((3, BLOCK, form.lanes), np.float32)
+    return Tape(ring, seat, last, queue, np.zeros(form.slots, np.int64), block, own)
+
+
+@part
+def _add(form: Any, array: Any, row: int, value: Any) -> None:
+    store(array, row, load(form, array, row) + value)
+
+
+@part
+def _flushed(value: Any) -> Any:
+    return where(magnitude(value) < TINY, 0, value)
+
+
+@part
+def _surrogate(excess: Any) -> Any:
+    """4 sigmoid'(4 excess), from a polynomial for 2 to a power between -1/2 and 1/2."""
+    power = larger(magnitude(excess) * (-SHARPNESS * 1.4426950408889634), -56)
+    whole = truncate(power - 0.5)
+    x = (power - to_float(whole)) * 0.6931471805599453
+    series = fma(fma(fma(fma(fma(fma(x, 1 / 720, 1 / 120), x, 1 / 24), x, 1 / 6), x, 0.5), x, 1), x, 1)
+    small = series * float_from_bits((whole + 127) << 23)
+    return (small * SHARPNESS) / ((small + 1) * (small + 1))
+
+
+@part
+def _find_last_steps(links: Any, rules: Any, targets: Any, tape: Any, steps: int) -> None:
+    """Search outwards from the scored entities: each hop takes at least the shortest delay plus one."""
+    everywhere, size = len(rules.spike_cost) > 0, 0
+    for entity in range(len(tape.last)):
+        tape.last[entity], tape.seat[entity] = steps - 1 if everywhere else -1, -1
+    for entity in targets:
+        if tape.last[entity] < 0:
+            tape.last[entity], tape.queue[size] = steps - 1, entity
+            size += 1
+    head = 0
+    while head < size < len(tape.last):
+        entity, head = tape.queue[head], head + 1
+        earlier = tape.last[entity] - 1 - rules.shortest_delay
+        if earlier < 0:
+            break
+        for edge in range(item(links.start, entity), item(links.start, entity + 1)):
+            sender = item(links.source, edge)
+            if tape.last[sender] < 0:
+                tape.last[sender], tape.queue[size] = earlier, sender
+                size += 1
+
+
+@part
+def _from_targets(
+    form: Any, neurons: Any, links: Any, rules: Any, spikes: Any, tape: Any, out: Any, entity: int, t: int
+) -> Any:
+    """The gradient that the edges out of `entity` give its spikes of step t. Adds to those of the edges."""
+    now = entity * spikes.shape[1] + form.slots + t
+    trace = gradient = zero(form, tape.ring)
+    for age in range(t + 1):
+        trace = where(load(form, spikes, now - age), trace + item(rules.trace, age), trace)
+    for edge in range(item(links.start, entity), item(links.start, entity + 1)):
+        target = item(links.source, edge)
+        if item(tape.last, target) <= t:
+            continue
+        kind = item(links.reverse_type, item(links.type, edge))
+        ring = target * (form.slots + 1)
+        arriving = load(form, tape.ring, ring + item(tape.ahead, 0))
+        for delay in range(1, form.slots):
+            mask = load(form, neurons.masks, kind * form.slots + delay)
+            arriving = where(mask, load(form, tape.ring, ring + item(tape.ahead, delay)), arriving)
+        store(out.delays, kind, fma(arriving, trace, load(form, out.delays, kind)))
+        if len(neurons.gains):
+            _add(form, out.gains, kind, where(load(form, spikes, now), arriving, 0))
+            arriving = arriving * load(form, neurons.gains, kind)
+        gradient = gradient + arriving
+    return gradient
+
+
+@part
+def _through_norm(form: Any, neurons: Any, scratch: Any, gradients: Any, count: int, out: Any) -> None:
+    apply_weights(form, neurons, scratch, count)
+    for row in range(count):
+        standard, reciprocal = standardise(form, neurons, load(form, scratch.drive, row))
+        gradient = load(form, gradients, row)
+        _add(form, out.norm, 0, gradient * standard)
+        _add(form, out.norm, 1, gradient)
+        gradient = gradient * load(form, neurons.norm, 0)
+        mean = total(gradient) / neurons.count + standard * (total(gradient * standard) / neurons.count)
+        store(gradients, row, (gradient - mean) * reciprocal * load(form, neurons.norm, 2))
+
+
+@part
+def _through_weights(
+    form: Any, neurons: Any, links: Any, rules: Any, spikes: Any, scratch: Any, tape: Any, out: Any, count: int, t: int
+) -> None:
+    """Take the gradients of the drive from step t, in `tape.block[0]`, on to W, b and the messages."""
+    of_drive, of_messages, of_own = tape.block[0], tape.block[1], tape.block[2]
+    gather(form, neurons, links, spikes, scratch, count, t)
+    if len(neurons.norm):
+        _through_norm(form, neurons, scratch, of_drive, count, out)
+    of_bias = zero(form, of_drive)
+    for row in range(count):
+        of_bias = of_bias + load(form, of_drive, row)
+        store(of_messages, row, zero(form, of_drive))
+    _add(form, out.bias, 0, of_bias)
+    multiply(form, out.weight, scratch.inputs, 1, form.lanes, of_drive, neurons.count, count)
+    multiply(form, of_messages, of_drive, form.lanes, 1, rules.transposed[0], count, neurons.count)
+    place = t % (form.slots + 1)
+    for row in range(count):
+        store(tape.ring, scratch.rows[row] * (form.slots + 1) + place, load(form, of_messages, row))
+    if len(neurons.self_weight):
+        for row in range(count):
+            store(of_own, row, zero(form, of_drive))
+        multiply(form, out.self_weight, scratch.own, 1, form.lanes, of_drive, neurons.count, count)
+        multiply(form, of_own, of_drive, form.lanes, 1, rules.transposed[1], count, neurons.count)
+        for row in range(count):
+            store(tape.own, scratch.rows[row], load(form, of_own, row))
+
+
+@kernel
+def backpropagate(
+    form: Any,
+    neurons: Any,
+    links: Any,
+    rules: Any,
+    source: int,
+    targets: Any,
+    of_trains: Any,
+    of_cost: float,
+    spikes: Any,
+    voltages: Any,
+    scratch: Any,
+    tape: Any,
+    out: Any,
+) -> None:
+    """Add to `out` the gradients that follow from those of the `targets`' spikes and of the spike cost.
+
+    `of_trains` is [target, step, lane], and is overwritten. `neurons` is in floats even where `spikes` and `voltages` came from integers: rounding is passed
+    straight through.
+    """
+    entities, span = spikes.shape[:2]
+    steps, nothing, state = span - form.slots, zero(form, tape.ring), scratch.state
+    _find_last_steps(links, rules, targets, tape, steps)
+    for k in range(len(targets)):
+        seat = tape.seat[targets[k]]
+        if seat < 0:
+            tape.seat[targets[k]] = k
+        else:
+            for t in range(steps):
+                _add(form, of_trains, seat * steps + t, load(form, of_trains, k * steps + t))
+    for t in range(steps - 1, -1, -1):
+        for delay in range(form.slots):
+            tape.ahead[delay] = (t + delay) % (form.slots + 1)
+        count = 0
+        for entity in range(entities):
+            last = item(tape.last, entity)
+            if last >= t:
+                of_spikes = of_current = of_voltage = nothing
+                if last == t:
+                    for place in range(form.slots + 1):
+                        store(tape.ring, entity * (form.slots + 1) + place, nothing)
+                else:
+                    of_current, of_voltage = load(form, state, 2 * entity), load(form, state, 2 * entity + 1)
+                    if len(neurons.self_weight):
+                        of_spikes = load(form, tape.own, entity)
+                if item(tape.seat, entity) >= 0:
+                    of_spikes = of_spikes + load(form, of_trains, item(tape.seat, entity) * steps + t)
+                if len(rules.spike_cost):
+                    of_spikes = of_spikes + item(rules.spike_cost, entity) * of_cost
+                if t < steps - 1:
+                    of_spikes = of_spikes + _from_targets(form, neurons, links, rules, spikes, tape, out, entity, t)
+                voltage = load(form, voltages, t * entities + entity) * rules.voltage_unit
+                carried = of_voltage * neurons.leak
+                of_spikes = _flushed(of_spikes - voltage * carried)
+                fired = load(form, spikes, entity * span + form.slots + t)
+                of_voltage = _flushed(fma(of_spikes, _surrogate(voltage - neurons.threshold), where(fired, 0, carried)))
+                of_current = fma(of_current, neurons.leak, of_voltage)
+                store(state, 2 * entity, of_current)
+                store(state, 2 * entity + 1, of_voltage)
+                if entity == source:
+                    _add(form, out.injection, 0, of_voltage)
+                if t:
+                    store(tape.block, count, of_current)
+                    scratch.rows[count] = entity
+                    count += 1
+            if count == BLOCK or (count and entity == entities - 1):
+                _through_weights(form, neurons, links, rules, spikes, scratch, tape, out, count, t - 1)
+                count = 0
+
+
+@kernel
+def spike_cost(form: Any, spikes: Any, costs: Any) -> float:
+    """The number of spikes, with each entity's weighted by its cost."""
+    span, cost = spikes.shape[1], 0.0
+    for entity in range(len(costs)):
+        count = 0
+        for t in range(form.slots, span):
+            count += ones(load(form, spikes, entity * span + t))
+        cost += count * item(costs, entity)
+    return cost

@@ -1,0 +1,129 @@
+"""What the kernels read and write, padded to whole vectors. Padding lanes never fire."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from grsnn.core.arrays import Array
+from grsnn.core.fixedpoint import STATE_SHIFT, Activity, IntegerLayer
+from grsnn.core.graph import Edges
+from grsnn.train.kernels.simd import Form
+
+BLOCK = 64  # entities whose input is gathered before W is applied to them all
+
+
+class Links(NamedTuple):
+    """`Edges`, as numba takes them."""
+
+    start: Array
+    source: Array
+    type: Array
+    reverse_type: Array
+
+
+class Neurons(NamedTuple):
+    """The dynamics under one query relation, in float32 or in int32.
+
+    Matrices have one row per sender. An empty array stands for a part that the variant lacks.
+    """
+
+    count: int
+    leak: np.generic  # the share that a step keeps; in 4096ths for integers
+    threshold: np.generic
+    injection: Array  # [lane]
+    masks: Array  # [edge type, delay] words: the senders that have this delay
+    weight: Array  # [sender, lane]
+    bias: Array  # [lane]
+    gains: Array  # floats: [edge type, lane] factors; integers: [edge type, sender, lane] weights
+    self_weight: Array  # [sender, lane]
+    norm: Array  # [3, lane]: layer norm's gain and offset, and 1 in the lanes that are neurons
+
+
+class Scratch(NamedTuple):
+    """One thread's working memory."""
+
+    state: Array  # [entity, 2, lane]: current and voltage
+    rows: Array  # [BLOCK]: the entities in hand
+    inputs: Array  # [BLOCK, lane]
+    own: Array  # [BLOCK, lane]
+    drive: Array  # [BLOCK, lane]
+    peaks: Array  # [5, lane]: the fields of `Activity`, per lane
+
+
+def aligned(shape: tuple[int, ...], dtype: DTypeLike) -> Array:
+    """Zeros that start on a cache line, so that no vector straddles two."""
+    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
+    raw = np.zeros(size + 64, np.uint8)
+    offset = -raw.ctypes.data % 64
+    return raw[offset : offset + size].view(dtype).reshape(shape)
+
+
+def padded(form: Form, values: Array | None, dtype: DTypeLike = np.float32) -> Array:
+    """`values` as rows of whole vectors; None gives no rows."""
+    if values is None:
+        return np.empty((0, form.lanes), dtype)
+    rows = values.reshape(-1, values.shape[-1])
+    out = aligned((len(rows), form.lanes), dtype)
+    out[:, : rows.shape[1]] = rows
+    return out
+
+
+def pack(form: Form, bits: Array) -> Array:
+    """Booleans [..., neuron] as words [..., form.words]."""
+    wide = np.zeros((*bits.shape[:-1], form.lanes), bool)
+    wide[..., : bits.shape[-1]] = bits
+    return np.packbits(wide.ravel(), bitorder="little").view(np.uint32).reshape(*bits.shape[:-1], form.words)
+
+
+def unpack(words: Array, neurons: int) -> Array:
+    """Words [..., word] as booleans [..., neuron]."""
+    return np.unpackbits(np.ascontiguousarray(words).view(np.uint8), -1, neurons, "little").view(bool)
+
+
+def links_of(edges: Edges) -> Links:
+    return Links(edges.start, edges.source, edges.type, edges.reverse_type)
+
+
+def delay_masks(form: Form, delays: Array) -> Array:
+    """Delays [..., edge type, neuron] as masks [..., edge type, delay, word]."""
+    return pack(form, delays[..., None, :] == np.arange(form.slots, dtype=delays.dtype)[:, None])
+
+
+def integer_neurons(form: Form, layer: IntegerLayer, relation: int, delays: Array) -> Neurons:
+    """The operands for one query relation, whose `delays` are [edge type, neuron]."""
+    weights = padded(form, layer.synapses(relation).transpose(0, 2, 1) << layer.scale.shift, np.int32)
+    nothing = padded(form, None, np.int32)
+    return Neurons(
+        count=len(layer.bias),
+        leak=np.int32(layer.kept),
+        threshold=np.int32(layer.scale.threshold << STATE_SHIFT),
+        injection=padded(form, layer.injection[relation] << layer.injection_exponent, np.int32),
+        masks=delay_masks(form, delays),
+        weight=weights if layer.gains is None else nothing,
+        bias=padded(form, layer.bias, np.int32),
+        gains=nothing if layer.gains is None else weights,
+        self_weight=nothing,
+        norm=nothing,
+    )
+
+
+def new_scratch(form: Form, entities: int, dtype: DTypeLike) -> Scratch:
+    inputs, own, drive = aligned((3, BLOCK, form.lanes), dtype)
+    state, peaks = aligned((entities, 2, form.lanes), dtype), aligned((5, form.lanes), dtype)
+    return Scratch(state, np.zeros(BLOCK, np.int64), inputs, own, drive, peaks)
+
+
+def new_spikes(form: Form, entities: int, steps: int) -> Array:
+    """Words [entity, step], after `form.slots` silent steps that delays can reach back into."""
+    return np.zeros((entities, form.slots + steps, form.words), np.uint32)
+
+
+def take_activity(scratch: Scratch) -> Activity:
+    """What the integer kernels have met since the last call."""
+    peak_input, peak_current = scratch.peaks[:2].max(axis=1).tolist()
+    activity = Activity(int(peak_input), int(peak_current) >> STATE_SHIFT, *map(int, scratch.peaks[2:].sum(axis=1)))
+    scratch.peaks[:] = 0
+    return activity

@@ -1,0 +1,81 @@
+"""The loss of a batch and its gradient, on the kernels or on the plain path."""
+
+from __future__ import annotations
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from grsnn.core import limits
+from grsnn.core.arrays import Array
+from grsnn.core.fixedpoint import Activity, IntegerLayer
+from grsnn.core.graph import Edges
+from grsnn.train.config import TrainingConfig
+from grsnn.train.devices import plain_queries_at_once
+from grsnn.train.fast import Workspace, fast_trains
+from grsnn.train.model import GRSNN
+from grsnn.train.sampling import Batch
+
+# Voltages kept at once. A constant, not a share of the machine: chunks decide the order of additions.
+KEPT_BYTES = 600 << 20
+
+
+def row_losses(logits: Tensor, temperature: float) -> Tensor:
+    """The self-adversarial loss of each row of logits [row, 1 + negatives]."""
+    negatives = logits[:, 1:]
+    weights = torch.softmax(negatives.detach() / temperature, dim=1) if temperature else 1 / negatives.shape[1]
+    softplus = torch.nn.functional.softplus
+    return (softplus(-logits[:, 0]) + (weights * softplus(negatives)).sum(dim=1)) / 2
+
+
+class Objective:
+    """With `threads` this runs on the kernels, and with None on the module's own forward pass."""
+
+    def __init__(self, module: GRSNN, config: TrainingConfig, threads: int | None) -> None:
+        self.module, self.config = module, config
+        self.space = None if threads is None else Workspace(module.config, threads)
+
+    def rows_at_once(self, batch: Batch) -> int:
+        if self.space is None:
+            queries = plain_queries_at_once(self.module, batch.edges, gradients=True)
+        else:
+            each = self.space.query_bytes(batch.edges.entity_count)
+            queries = max(KEPT_BYTES // each, 4)
+            if queries * each > KEPT_BYTES and not self.space.in_use:
+                limits.require_memory(2 * queries * each, "training", "Lower --neurons, or use --subgraph.")
+            queries = 1 << queries.bit_length() - 1  # so that threads get equal shares
+        return max(1, queries // batch.queries_per_row)
+
+    def spike_costs(self, edges: Edges) -> Array | None:
+        """The weight of each entity's spikes in the penalised rate: its fan-out, relative to the mean."""
+        if not self.config.spike_penalty:
+            return None
+        config = self.module.config
+        return edges.degree / (max(len(edges), 1) * config.neurons * config.time_steps)
+
+    def logits(self, batch: Batch, rows: Array, layer: IntegerLayer | None) -> tuple[Tensor, Tensor, Activity]:
+        """The logits [row, candidate], the penalised spike rate of each query, and the ranges used."""
+        module, queries, costs = self.module, batch.queries(rows), self.spike_costs(batch.edges)
+        sources, relations, targets = (torch.tensor(part, device=module.device) for part in queries)
+        if self.space is not None:
+            trains, rates, activity = fast_trains(module, self.space, batch.edges, queries, layer, costs)
+        else:
+            spikes, activity = module(batch.edges, sources, relations, layer)
+            trains = spikes[torch.arange(len(spikes), device=module.device)[:, None], targets]
+            rates = spikes.new_zeros(1) if costs is None else spikes.sum(dim=(2, 3)) @ spikes.new_tensor(costs)
+        if batch.edge_types == 1:
+            trains, relations = trains.unflatten(0, (2, -1)).mean(dim=0), relations[: len(relations) // 2]
+        return module.score(trains, relations).view(len(rows), -1), rates, activity
+
+    def accumulate(
+        self, batch: Batch, rows: Array, layer: IntegerLayer | None = None, penalty: float = 0.0
+    ) -> tuple[float, Activity]:
+        """Add the gradient of these rows' share of the batch's loss to the module, and give that share."""
+        total, activity, size = 0.0, Activity(), self.rows_at_once(batch)
+        for chunk in np.split(rows, range(size, len(rows), size)) if len(rows) else []:
+            logits, rates, used = self.logits(batch, chunk, layer)
+            loss = row_losses(logits, self.config.temperature).sum() + penalty * rates.mean() * len(chunk)
+            loss = loss / len(batch.candidates)
+            loss.backward()
+            total, activity = total + loss.item(), activity + used
+        return total, activity
