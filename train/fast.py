@@ -167,8 +167,7 @@ class _Dynamics(torch.autograd.Function):
         unit = 1 if job.layer is None else config.threshold / (job.layer.scale.threshold << STATE_SHIFT)
         rules = Rules(
             voltage_unit=np.float32(unit),
-            shortest_delay=config.min_delay,
-            trace=np.array(config.trace_weights, np.float32),
+            trace=(np.float32(config.input_gain * (1 / config.tau - 1)), np.float32(config.input_gain / config.tau)),
             transposed=ops.padded(form, np.stack([terms.weight.T, own.T])).reshape(2, n, -1),
             spike_cost=job.costs,
         )
@@ -190,7 +189,7 @@ class _Dynamics(torch.autograd.Function):
         # Queries are added up in their own order, so the result is the same on any number of threads.
         gradients = Terms(
             injection=out.injection[:, 0, :n],
-            delays=out.delays[..., :n] * (1 if terms.gains is None else terms.gains),
+            delays=out.delays[..., :n],
             gains=out.gains[..., :n],
             weight=out.weight[:, :n, :n].sum(0),
             self_weight=out.self_weight[:, :n, :n].sum(0),

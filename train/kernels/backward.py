@@ -1,8 +1,8 @@
 """Backpropagation through one query.
 
-Nothing is stored per edge. Each entity gathers its spikes' gradient from a short ring of its neighbours'
-message gradients; inputs and traces are derived again from the spike words; and an entity is left alone
-at the steps from which no gradient can reach a scored one.
+Nothing is stored per edge. At each step an entity reads one vector per neighbour, the gradient of that
+neighbour's summed messages, and deals it out by delay to its own recent spikes. Inputs and traces are
+derived again from the spike words, and an entity is left alone while no gradient can have reached it.
 """
 
 from __future__ import annotations
@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from grsnn.core.arrays import Array
-from grsnn.train.kernels.neuron import apply_weights, gather, standardise
+from grsnn.train.kernels.neuron import apply_weights, delayed, gather, standardise
 from grsnn.train.kernels.operands import BLOCK, aligned
 from grsnn.train.kernels.simd import (
     Form,
@@ -26,6 +26,8 @@ from grsnn.train.kernels.simd import (
     multiply,
     ones,
     part,
+    prefetch,
+    registers,
     store,
     to_float,
     total,
@@ -35,6 +37,7 @@ from grsnn.train.kernels.simd import (
 )
 
 SHARPNESS = 4.0  # of the sigmoid whose slope stands in for a spike's
+LOOKAHEAD = 8  # edges
 TINY = 1e-18  # gradients below it become 0: their products would be denormal, which is slow
 
 
@@ -42,14 +45,13 @@ class Rules(NamedTuple):
     """The constants of the backward pass."""
 
     voltage_unit: np.float32  # real value of a stored voltage of 1
-    shortest_delay: int
-    trace: Array  # [age]: the derivative of a spike's effect by its delay
+    trace: tuple[np.float32, np.float32]  # a spike of age i adds (trace[0] + i trace[1]) leak^i to the trace
     transposed: Array  # [2, receiver, lane]: W, and the self-connection's
     spike_cost: Array  # [entity]: the weight of a spike in the penalised total; empty without one
 
 
 class Gradients(NamedTuple):
-    """Laid out as in `Neurons`. That of `delays` has yet to be multiplied by the gains."""
+    """Laid out as in `Neurons`."""
 
     weight: Array
     self_weight: Array
@@ -63,21 +65,20 @@ class Gradients(NamedTuple):
 class Tape(NamedTuple):
     """One thread's working memory, besides a `Scratch`."""
 
-    ring: Array  # [entity, slots + 1, lane]: gradients of the summed messages of the steps just ahead
-    seat: Array  # [entity]: its first place among the scored entities, or -1
-    last: Array  # [entity]: the last step at which the gradient can be other than 0
-    queue: Array  # [entity]
-    ahead: Array  # [delay]: the place in the ring of this step plus that delay
-    block: Array  # [3, BLOCK, lane]: gradients of drive, messages and own spikes
+    messages: Array  # [step parity, entity, lane]: gradients of the summed messages
+    pending: Array  # [entity, slots - 1, lane]: what the spikes of the steps just before have been dealt
     own: Array  # [entity, lane]: the gradient that reaches a spike through the self-connection
+    seat: Array  # [entity]: its first place among the scored entities, or -1
+    last: Array  # [entity]: the last step at which its gradient can be other than 0
+    queue: Array  # [entity]
+    block: Array  # [3, BLOCK, lane]: gradients of drive, messages and own spikes
 
 
 def new_tape(form: Form, entities: int) -> Tape:
-    own = aligned((entities, form.lanes), np.float32)
+    shapes = (2, entities), (entities, form.slots - 1), (entities,), (3, BLOCK)
+    messages, pending, own, block = (aligned((*shape, form.lanes), np.float32) for shape in shapes)
     seat, last, queue = np.zeros((3, entities), np.int32)
-    ring = aligned((entities, form.slots + 1, form.lanes), np.float32)
-    block = aligned((3, BLOCK, form.lanes), np.float32)
-    return Tape(ring, seat, last, queue, np.zeros(form.slots, np.int64), block, own)
+    return Tape(messages, pending, own, seat, last, queue, block)
 
 
 @part
@@ -103,7 +104,7 @@ def _surrogate(excess: Any) -> Any:
 
 @part
 def _find_last_steps(links: Any, rules: Any, targets: Any, tape: Any, steps: int) -> None:
-    """Search outwards from the scored entities: each hop takes at least the shortest delay plus one."""
+    """Search outwards from the scored entities: a hop takes at least one step."""
     everywhere, size = len(rules.spike_cost) > 0, 0
     for entity in range(len(tape.last)):
         tape.last[entity], tape.seat[entity] = steps - 1 if everywhere else -1, -1
@@ -114,7 +115,7 @@ def _find_last_steps(links: Any, rules: Any, targets: Any, tape: Any, steps: int
     head = 0
     while head < size < len(tape.last):
         entity, head = tape.queue[head], head + 1
-        earlier = tape.last[entity] - 1 - rules.shortest_delay
+        earlier = tape.last[entity] - 1
         if earlier < 0:
             break
         for edge in range(item(links.start, entity), item(links.start, entity + 1)):
@@ -125,30 +126,43 @@ def _find_last_steps(links: Any, rules: Any, targets: Any, tape: Any, steps: int
 
 
 @part
+def _age(neurons: Any, count: Any, aged: Any, fired: Any) -> Any:
+    decayed = count * neurons.leak
+    return where(fired, decayed + 1, decayed), fma(aged, neurons.leak, decayed)
+
+
+@part
 def _from_targets(
     form: Any, neurons: Any, links: Any, rules: Any, spikes: Any, tape: Any, out: Any, entity: int, t: int
 ) -> Any:
     """The gradient that the edges out of `entity` give its spikes of step t. Adds to those of the edges."""
-    now = entity * spikes.shape[1] + form.slots + t
-    trace = gradient = zero(form, tape.ring)
-    for age in range(t + 1):
-        trace = where(load(form, spikes, now - age), trace + item(rules.trace, age), trace)
+    first, pending = entity * spikes.shape[1] + form.slots, entity * (form.slots - 1)
+    traces, dealt = registers(form), registers(form)
+    count = aged = zero(form, tape.own)  # sums over past spikes of leak^age, and of age * leak^age
+    for past in range(t + 1 - form.slots):
+        count, aged = _age(neurons, count, aged, load(form, spikes, first + past))
+    for delay in range(form.slots - 1, -1, -1):
+        count, aged = _age(neurons, count, aged, load(form, spikes, first + t - delay))
+        store(traces, delay, fma(count, rules.trace[0], aged * rules.trace[1]))
+        store(dealt, delay, load(form, tape.pending, pending + delay) if delay < form.slots - 1 else zero(form, dealt))
+    messages, last_edge = t % 2 * len(tape.last), len(links.source) - 1
     for edge in range(item(links.start, entity), item(links.start, entity + 1)):
-        target = item(links.source, edge)
-        if item(tape.last, target) <= t:
-            continue
+        prefetch(form, tape.messages, messages + item(links.source, min(edge + LOOKAHEAD, last_edge)))
         kind = item(links.reverse_type, item(links.type, edge))
-        ring = target * (form.slots + 1)
-        arriving = load(form, tape.ring, ring + item(tape.ahead, 0))
-        for delay in range(1, form.slots):
-            mask = load(form, neurons.masks, kind * form.slots + delay)
-            arriving = where(mask, load(form, tape.ring, ring + item(tape.ahead, delay)), arriving)
-        store(out.delays, kind, fma(arriving, trace, load(form, out.delays, kind)))
+        gradient = load(form, tape.messages, messages + item(links.source, edge))
         if len(neurons.gains):
-            _add(form, out.gains, kind, where(load(form, spikes, now), arriving, 0))
-            arriving = arriving * load(form, neurons.gains, kind)
-        gradient = gradient + arriving
-    return gradient
+            sent = delayed(form, neurons.masks, kind, spikes, first + t)
+            _add(form, out.gains, kind, where(sent, gradient, 0))
+            gradient = gradient * load(form, neurons.gains, kind)
+        trace = load(form, traces, 0)
+        for delay in range(form.slots):
+            mask, so_far = load(form, neurons.masks, kind * form.slots + delay), load(form, dealt, delay)
+            store(dealt, delay, where(mask, so_far + gradient, so_far))
+            trace = where(mask, load(form, traces, delay), trace)
+        store(out.delays, kind, fma(gradient, trace, load(form, out.delays, kind)))
+    for delay in range(1, form.slots):
+        store(tape.pending, pending + delay - 1, load(form, dealt, delay))
+    return load(form, dealt, 0)
 
 
 @part
@@ -180,9 +194,8 @@ def _through_weights(
     _add(form, out.bias, 0, of_bias)
     multiply(form, out.weight, scratch.inputs, 1, form.lanes, of_drive, neurons.count, count)
     multiply(form, of_messages, of_drive, form.lanes, 1, rules.transposed[0], count, neurons.count)
-    place = t % (form.slots + 1)
     for row in range(count):
-        store(tape.ring, scratch.rows[row] * (form.slots + 1) + place, load(form, of_messages, row))
+        store(tape.messages, t % 2 * len(tape.last) + scratch.rows[row], load(form, of_messages, row))
     if len(neurons.self_weight):
         for row in range(count):
             store(of_own, row, zero(form, of_drive))
@@ -214,7 +227,7 @@ def backpropagate(
     straight through.
     """
     entities, span = spikes.shape[:2]
-    steps, nothing, state = span - form.slots, zero(form, tape.ring), scratch.state
+    steps, nothing, state = span - form.slots, zero(form, tape.own), scratch.state
     _find_last_steps(links, rules, targets, tape, steps)
     for k in range(len(targets)):
         seat = tape.seat[targets[k]]
@@ -223,17 +236,17 @@ def backpropagate(
         else:
             for t in range(steps):
                 _add(form, of_trains, seat * steps + t, load(form, of_trains, k * steps + t))
+    for row in range(2 * entities):
+        store(tape.messages, row, nothing)
     for t in range(steps - 1, -1, -1):
-        for delay in range(form.slots):
-            tape.ahead[delay] = (t + delay) % (form.slots + 1)
         count = 0
         for entity in range(entities):
             last = item(tape.last, entity)
             if last >= t:
                 of_spikes = of_current = of_voltage = nothing
                 if last == t:
-                    for place in range(form.slots + 1):
-                        store(tape.ring, entity * (form.slots + 1) + place, nothing)
+                    for place in range(form.slots - 1):
+                        store(tape.pending, entity * (form.slots - 1) + place, nothing)
                 else:
                     of_current, of_voltage = load(form, state, 2 * entity), load(form, state, 2 * entity + 1)
                     if len(neurons.self_weight):

@@ -6,7 +6,7 @@ from typing import Any
 
 from grsnn.train.kernels.neuron import advance, as_floats, drive
 from grsnn.train.kernels.operands import BLOCK
-from grsnn.train.kernels.simd import item, kernel, load, ones, part, store, where, zero
+from grsnn.train.kernels.simd import item, kernel, load, ones, part, store, stream, where, zero
 
 
 @part
@@ -54,7 +54,7 @@ def simulate(
                 store(spikes, entity * span + form.slots + t, fired)
                 count += ones(fired)
                 if len(voltages):
-                    store(voltages, t * entities + entity, as_floats(form, neurons, voltage))
+                    stream(voltages, t * entities + entity, as_floats(form, neurons, voltage))
                 if len(drives):
                     store(drives, entity * steps + t, synaptic)
     return count

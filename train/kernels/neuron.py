@@ -47,14 +47,19 @@ def _by_arithmetic(on_floats: Any, on_integers: Any) -> Callable[..., Any]:
 
 
 @part
-def message(form: Any, masks: Any, links: Any, spikes: Any, edge: int, t: int) -> Any:
-    """The word that `edge` delivers for step t + 1: each sender's spike of t minus its delay."""
-    newest = item(links.source, edge) * spikes.shape[1] + form.slots + t
-    first = item(links.type, edge) * form.slots
+def delayed(form: Any, masks: Any, kind: int, spikes: Any, newest: int) -> Any:
+    """The word that an edge of this type delivers: each sender's spike from its delay before row `newest`."""
     word = zero(form, spikes)
     for delay in range(form.slots):
-        word = word | (load(form, spikes, newest - delay) & load(form, masks, first + delay))
+        word = word | (load(form, spikes, newest - delay) & load(form, masks, kind * form.slots + delay))
     return word
+
+
+@part
+def message(form: Any, masks: Any, links: Any, spikes: Any, edge: int, t: int) -> Any:
+    """The word that `edge` delivers for step t + 1."""
+    newest = item(links.source, edge) * spikes.shape[1] + form.slots + t
+    return delayed(form, masks, item(links.type, edge), spikes, newest)
 
 
 @part

@@ -88,7 +88,7 @@ _constant_attribute("slots")
 
 
 def _pointer(context: Any, builder: Any, array: Any, data: Any, row: Any, kind: types.Type) -> Any:
-    start = context.make_array(array)(context, builder, data).data
+    start = data if isinstance(array, types.CPointer) else context.make_array(array)(context, builder, data).data
     row = builder.sext(row, I64) if row.type != I64 else row
     return builder.gep(builder.bitcast(start, context.get_value_type(kind).as_pointer()), [row])
 
@@ -127,6 +127,44 @@ def store(_: Any, array: Any, row: Any, value: Any) -> Any:
         builder.store(values[2], _pointer(context, builder, array, values[0], values[1], value), align=4)
 
     return types.void(array, row, value), emit
+
+
+@intrinsic
+def stream(_: Any, array: Any, row: Any, value: Any) -> Any:
+    """`store` past the caches, for what is not read again soon. `array` must start on a cache line."""
+
+    def emit(context: Any, builder: Any, _: Any, values: Any) -> None:
+        stored = builder.store(values[2], _pointer(context, builder, array, values[0], values[1], value), align=64)
+        stored.set_metadata("nontemporal", builder.module.add_metadata([I32(1)]))
+
+    return types.void(array, row, value), emit
+
+
+@intrinsic
+def prefetch(_: Any, form: Any, array: Any, row: Any) -> Any:
+    """Start to bring a row of 32-bit values into the cache. The row need not exist."""
+
+    def emit(context: Any, builder: Any, _: Any, values: Any) -> None:
+        start = _pointer(context, builder, array, values[1], values[2], Vector(array.dtype, form.lanes))
+        start = builder.bitcast(start, cgutils.voidptr_t)
+        signature = ir.FunctionType(ir.VoidType(), [start.type, I32, I32, I32])
+        hint = cgutils.get_or_insert_function(builder.module, signature, "llvm.prefetch.p0")
+        for offset in range(0, 4 * form.lanes, 64):
+            builder.call(hint, [builder.gep(start, [I64(offset)]), I32(0), I32(3), I32(1)])
+
+    return types.void(form, array, row), emit
+
+
+@intrinsic
+def registers(_: Any, form: Any) -> Any:
+    """One local float vector per delay slot. Loops over the slots unroll, so these stay in registers."""
+    kind = types.CPointer(types.float32)
+
+    def emit(context: Any, builder: Any, *_: Any) -> Any:
+        vectors = ir.ArrayType(ir.VectorType(ir.FloatType(), form.lanes), form.slots)
+        return builder.bitcast(cgutils.alloca_once(builder, vectors), context.get_value_type(kind))
+
+    return kind(form), emit
 
 
 @intrinsic
