@@ -46,7 +46,8 @@ def to_dataset(listing: Listing, *, seed: int, split: bool) -> Dataset:
         return np.column_stack(np.unravel_index(parts.get(name, keys[:0]), shape))
 
     graph = Graph(entities, relations, triples_of("train"), listing.plain)
-    return Dataset(listing.name, graph, *map(triples_of, SPLITS), listed=listed, notes=tuple(notes))  # type: ignore[misc]
+    valid, test = map(triples_of, SPLITS)
+    return Dataset(listing.name, graph, valid, test, listed=listed, notes=tuple(notes))
 
 
 def _sorted(names: Sequence[str]) -> tuple[tuple[str, ...], Array]:

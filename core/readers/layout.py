@@ -6,6 +6,7 @@ A layout is accepted where a header or `--columns` states it, or where the rows 
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -53,11 +54,7 @@ def find_layout(table: Cells, columns: str | None) -> Layout:
     else:
         layout = _by_names(table, header) if header else _by_values(table)
     line, cells = first = table.sample[0]
-    if (
-        not layout.header
-        and _stands_out(table, first)
-        and (len(table.sample) > _EVIDENCE or candidates(cells))
-    ):
+    if not layout.header and _may_be_header(table, first):
         named = Layout(layout.columns, first, None).option(*ROLES)
         table.source.warn(f"read line {line}, {shown(cells)}, as an edge; if it is a header, give {named}")
     return layout
@@ -74,12 +71,28 @@ def _first_full(table: Cells) -> Row:
     return next(row for row in table.sample if len(row[1]) >= table.width)
 
 
+def _names_both_ends(cells: list[str]) -> bool:
+    return {"head", "tail"} <= candidates(cells).keys()
+
+
+def _recurs(table: Cells, row: Row, names: set[str]) -> bool:
+    return not all(names.isdisjoint(cells) for _, cells in table.sample if cells != row[1])
+
+
 def _stands_out(table: Cells, row: Row) -> bool:
     """Whether `row` has no number in it, and no name that another row has."""
     names = set(row[1]) - {""}
-    if any(as_number(name) is not None for name in names):
-        return False
-    return all(names.isdisjoint(cells) for _, cells in table.sample if cells != row[1])
+    return all(as_number(name) is None for name in names) and not _recurs(table, row, names)
+
+
+def _may_be_header(table: Cells, row: Row) -> bool:
+    """Whether `row` has a header's words, or is the only one of many that shares no name with another."""
+    if _names_both_ends(row[1]):
+        return True
+    uses = Counter(name for _, cells in table.sample for name in cells)
+    strangers = sum(all(uses[name] == 1 for name in cells) for _, cells in table.sample)
+    alone = len(table.sample) > _EVIDENCE and strangers == 1
+    return (alone or bool(candidates(row[1]))) and _stands_out(table, row)
 
 
 def _values(table: Cells, below: int) -> list[list[str]]:
@@ -95,8 +108,11 @@ def _numeric(values: Sequence[str]) -> bool:
 def _header(table: Cells) -> Row | None:
     """The row that names a head and a tail, or else words above a column of numbers."""
     for row in _top_rows(table):
-        if {"head", "tail"} <= candidates(row[1]).keys():
-            return row
+        if _names_both_ends(row[1]):
+            # `node1 node2` may be an edge; `head relation tail` is not one just because a tail is "head".
+            words = {role: row[1][places[0]] for role, places in candidates(row[1]).items()}
+            if not _recurs(table, row, {words["relation"]} if "relation" in words else set(row[1]) - {""}):
+                return row
     first = _first_full(table)
     values = _values(table, first[0])
     if len(values[0]) >= _EVIDENCE and any(map(_numeric, values)) and _stands_out(table, first):

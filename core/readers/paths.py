@@ -9,12 +9,21 @@ from pathlib import Path
 
 from grsnn.core.errors import InputError
 from grsnn.core.readers.listing import Listing, join_splits
+from grsnn.core.readers.matrix import read_matrix
+from grsnn.core.readers.networks import read_gml, read_graphml
+from grsnn.core.readers.openke import read_openke
+from grsnn.core.readers.rdf import read_ntriples, read_turtle
 from grsnn.core.readers.source import Source, counted, format_suffix
 from grsnn.core.readers.tables import read_table
 
 _TABLES = (".txt", ".tsv", ".csv", ".tab", ".edges", ".edgelist", ".triples", ".cites")
 _READERS: dict[str, Callable[[Source, str | None], Listing]] = {
     **dict.fromkeys(_TABLES, read_table),
+    ".nt": read_ntriples,
+    ".ttl": read_turtle,
+    ".graphml": read_graphml,
+    ".gml": read_gml,
+    ".mtx": read_matrix,
 }
 _UNSUPPORTED = (
     ".json",
@@ -68,6 +77,8 @@ def _read_file(source: Source, columns: str | None) -> Listing:
     suffix = format_suffix(source.path)
     if suffix in _UNSUPPORTED:
         raise source.error(f"grsnn does not read {suffix} files. Convert it to CSV, Turtle or GraphML.")
+    if _stem(source.path).endswith("2id"):
+        return read_openke(source, columns)
     return _READERS.get(suffix, read_table)(source, columns)
 
 

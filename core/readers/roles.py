@@ -14,13 +14,13 @@ ROLES = ("head", "relation", "tail", "weight")
 # For each role, patterns for its name in lower case without punctuation. An earlier one beats a later one.
 _THING = "(entity|node|vertex)?(n?id|name|label)?"
 _USUAL_NAMES = {
-    "head": (f"(head|subject|subj|source|src|from|start){_THING}|(entity|node|vertex|id|e)[1a]",),
+    "head": (f"(head|subject|subj|source|src|from|start){_THING}|(entity|node|vertex|id)[1a]",),
     "relation": (
         "(relation|relationship|rel|predicate|pred|property)(type|name|id|label)?|edge(type|label)|labele",
         "type|label|edge|interaction",
     ),
     "tail": (
-        f"(tail|object|obj|target|tgt|dst|dest|destination|to|end){_THING}|(entity|node|vertex|id|e)[2b]",
+        f"(tail|object|obj|target|tgt|dst|dest|destination|to|end){_THING}|(entity|node|vertex|id)[2b]",
     ),
     "weight": ("(edge)?weight", "length|distance|cost"),
 }

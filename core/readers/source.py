@@ -5,6 +5,7 @@ from __future__ import annotations
 import codecs
 import gzip
 import io
+import logging
 import textwrap
 import warnings
 import zlib
@@ -42,6 +43,17 @@ def format_suffix(path: Path) -> str:
     return Path(path.name.lower().removesuffix(".gz")).suffix
 
 
+@contextmanager
+def silenced(logger: logging.Logger) -> Iterator[None]:
+    """Keep another project's log off the terminal for a while."""
+    level = logger.level
+    logger.setLevel(logging.CRITICAL)
+    try:
+        yield
+    finally:
+        logger.setLevel(level)
+
+
 class Source:
     """A file being read. Errors give its path; notes give its `name`, which holds no machine path."""
 
@@ -58,6 +70,10 @@ class Source:
 
     def error(self, text: str, line: int | None = None) -> InputError:
         return InputError(f"{self.path}{f', line {line}' if line else ''}: {text}")
+
+    def refuse_columns(self, columns: str | None, form: str) -> None:
+        if columns is not None:
+            raise self.error(f"{form} has no columns to choose from. Leave out --columns.")
 
     @contextmanager
     def parsing(self, form: str, line: int | None = None) -> Iterator[None]:
@@ -130,7 +146,7 @@ class Source:
         return line.lstrip("\ufeff")  # joined files have a byte-order mark at each seam
 
     @contextmanager
-    def _open(self) -> Iterator[io.BufferedReader]:
+    def _open(self) -> Iterator[io.BufferedReader[Any]]:
         try:
             with self.path.open("rb") as file:
                 size = self.path.stat().st_size
