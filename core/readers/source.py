@@ -102,7 +102,7 @@ class Source:
         """The whole file, decoded, for a parser that cannot stream."""
         lines, size = [], 0
         for number, line in self.lines():
-            lines.append(line.rstrip("\r\n") + "\n")
+            lines.append(line)
             size += len(line)
             if number % 100_000 == 0:
                 self.require_room(size)
@@ -112,7 +112,7 @@ class Source:
         limits.require_memory(size * _MEMORY_PER_BYTE, f"parsing {self.path}", "Convert it to TSV.")
 
     def lines(self) -> Iterator[tuple[int, str]]:
-        """Numbered lines of text, with their endings.
+        """Numbered lines of text. CRLF and CR endings become LF.
 
         A file that is not Unicode is read as Windows-1252, with a warning. One that is partly UTF-8 is
         refused, since it is damaged or was joined from two.

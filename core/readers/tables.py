@@ -53,7 +53,10 @@ def _edges(table: Cells, layout: Layout) -> Iterator[Edge]:
 def _bad_row(source: Source, layout: Layout, line: int, cells: list[str]) -> InputError:
     if layout.width and len(cells) > layout.width:
         problem = f"{shown(cells)} has {len(cells)} cells, not {layout.width}."
-        return source.error(f"{problem} Quote any name that holds the delimiter, or remove the row.", line)
+        return source.error(f"{problem} Remove the extra ones; in a CSV, quote names that hold commas.", line)
+    if len(cells) == 1:
+        problem = f"{shown(cells[0])} is a single cell, not an edge."
+        return source.error(f"{problem} If it is a title or a remark, start it with '# '.", line)
     for role in ROLES[:3]:
         if role in layout.columns and not any(cells[layout.columns[role] :][:1]):
             return source.error(f"{shown(cells)} has no {role}. Complete the row or remove it.", line)

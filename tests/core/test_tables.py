@@ -158,6 +158,7 @@ def test_bad_columns(write, columns):
         ('a,r,b\nb,r,"c\nc,r,a\n', "line 2: the quotes"),
         ('a,r,b\nb,r,"c\nc,r,"a"\n', "line 2: the quotes"),
         ("from;to;weight\na;b;1,5\n", "line 2: the weight .* --columns from,to"),
+        ("People\na,r,b\nb,r,c\n", "line 1: .* title"),
         ("ann\nbob\n", "line 1: .* single cell"),
         ("head,relation,tail\n", "no edges"),
         ("", "no edges"),
