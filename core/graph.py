@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import difflib
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -139,8 +139,9 @@ class Graph:
         inverse, relation = divmod(int(edge_type), len(self.relations))
         return self.relations[relation] + (" (inverse)" if inverse else "")
 
-    def with_triples(self, triples: Array) -> Graph:
-        return replace(self, triples=triples)
+    def equals(self, other: Graph) -> bool:
+        names = [(graph.entities, graph.relations, graph.plain) for graph in (self, other)]
+        return names[0] == names[1] and np.array_equal(self.triples, other.triples)
 
 
 def unknown_name(kind: str, name: str, names: Sequence[str]) -> InputError:

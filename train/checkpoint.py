@@ -7,7 +7,6 @@ import pickletools
 import warnings
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
-from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
 
 from grsnn.core.archive import checked_archive, file_kind, header_text, parse_header, reading
@@ -39,8 +38,8 @@ class Model:
 
     def __post_init__(self) -> None:
         checked = checked_parameters(self.config, self.data.graph.edge_types, self.parameters)
-        object.__setattr__(self, "parameters", MappingProxyType(checked))
-        object.__setattr__(self, "training", MappingProxyType(dict(self.training)))
+        object.__setattr__(self, "parameters", checked)
+        object.__setattr__(self, "training", dict(self.training))
 
     @classmethod
     def from_module(cls, module: GRSNN, data: Dataset) -> Model:

@@ -11,7 +11,7 @@ from torch import Tensor, nn
 
 from grsnn.core.optional import require_lava_dl
 from grsnn.train.config import ModelConfig
-from grsnn.train.scoring import HEAD_THRESHOLD, HEAD_UNITS
+from grsnn.train.scoring import HEAD_THRESHOLD, HEAD_UNITS, voltage_per_logit
 
 
 class PerceptronHead(nn.Module):
@@ -75,4 +75,4 @@ class SpikingHead(nn.Module):
         return hidden.unflatten(0, trains.shape[:2]), output_block(hidden)[:, 0, -1].view(trains.shape[:2])
 
     def forward(self, trains: Tensor, relations: Tensor, injection: Tensor) -> Tensor:
-        return self.layers(trains, relations)[1] / (self.steps * (self.steps + 1) / 2) + self.offset
+        return self.layers(trains, relations)[1] / voltage_per_logit(self.steps) + self.offset

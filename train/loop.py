@@ -71,7 +71,7 @@ def train(
     dataset = load_data(data, columns=columns, seed=TrainingConfig(seed=settings.get("seed", 0)).seed)
     for line in dataset.notes:
         progress.note(line)
-    if earlier and not _same_data(dataset, earlier.data):
+    if earlier and not (dataset.graph.equals(earlier.data.graph) and np.array_equal(dataset.valid, earlier.data.valid)):
         raise InputError(f"{checkpoint} was trained on other data; give the same, or leave out --resume.")
     if not len(dataset.graph.triples):
         raise InputError(f"{dataset.name} has no edges to train on.")
@@ -126,12 +126,6 @@ def _as_before(
             budget = {name: earlier.training["budget"][name] for name in budget}
             _check_budget(budget)
     return before, budget
-
-
-def _same_data(one: Dataset, other: Dataset) -> bool:
-    names = [(data.graph.entities, data.graph.relations) for data in (one, other)]
-    triples = ((one.graph.triples, other.graph.triples), (one.valid, other.valid))
-    return names[0] == names[1] and all(np.array_equal(*pair) for pair in triples)
 
 
 def _run(trainer: Trainer, budget: dict[str, Any], checkpoint: Path | None) -> None:

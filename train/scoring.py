@@ -19,6 +19,11 @@ HEAD_THRESHOLD = 64
 Scorer = Callable[[int, Array, Array], Array]
 
 
+def voltage_per_logit(steps: int) -> float:
+    """What a unit input at every step adds up to, but no more than keeps logits of 37 within 24 bits."""
+    return min(steps * (steps + 1) / 2, 55)
+
+
 class PerceptronScorer:
     """`PerceptronHead`, from a model's parameters by name."""
 
@@ -89,7 +94,7 @@ class SpikingScorer:
             return np.empty(0, np.float32)
         trains, pattern = self.distinct(words, entities)
         voltage = self.layers(relation, trains)[1] / HEAD_UNITS
-        return (voltage / (self.steps * (self.steps + 1) / 2) + self._offset).astype(np.float32)[pattern]
+        return (voltage / voltage_per_logit(self.steps) + self._offset).astype(np.float32)[pattern]
 
 
 def scorer_for(config: ModelConfig, parameters: Mapping[str, Array]) -> Scorer:

@@ -1,0 +1,77 @@
+"""The chip as data."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from grsnn.core import limits
+from grsnn.core.arrays import Array
+from grsnn.core.errors import InputError, require_range
+from grsnn.core.files import PathLike
+from grsnn.core.fixedpoint import STATE_SHIFT, WEIGHT_BITS
+from grsnn.core.sourced import Constant, constants, overridden, read_toml
+
+RESOURCES = ("neurons", "words", "synapse_words", "input_axons", "output_axons")
+# Lava's arithmetic is fixed, so its widths can only be narrowed.
+_RANGES = {
+    "max_delay": (0, limits.DELAY),
+    "weight_bits": WEIGHT_BITS,
+    "input_bits": (8, 16),
+    "state_bits": (14, 24),
+    "synapse_overhead_bits": (0, 1024),
+    "neuron_words": (0, 1024),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Target:
+    """Limits by name, each with its source. `target[name]` is the value."""
+
+    limits: Mapping[str, Constant]
+
+    def __post_init__(self) -> None:
+        for name in _defaults().keys() - {"boards"}:
+            require_range(name, self[name], *_RANGES.get(name, (1, 10**9)))
+        if not isinstance(self["boards"], dict):
+            raise InputError('boards must be written as {value = {"name" = chips}}.')
+        for name, chips in self["boards"].items():
+            require_range(f"the chips of {name!r}", chips, 1, 10**9)
+
+    def __getitem__(self, name: str) -> Any:
+        return self.limits[name].value
+
+    @property
+    def capacity(self) -> Array:
+        """What a core holds of each of `RESOURCES`."""
+        return np.array([self[f"{resource}_per_core"] for resource in RESOURCES])
+
+    def load(self, peak_input: float, peak_current: float) -> float:
+        """The larger share of its range that either takes. Both are in input units."""
+        input_max, current_max = (1 << self["input_bits"] - 1) - 1, (1 << self["state_bits"] - 1 - STATE_SHIFT) - 1
+        return max(peak_input / input_max, peak_current / current_max)
+
+    def smallest_board(self, chips: int) -> str | None:
+        return min(((size, name) for name, size in self["boards"].items() if size >= chips), default=(0, None))[1]
+
+    def to_json(self) -> dict[str, Any]:
+        return {name: asdict(constant) for name, constant in self.limits.items()}
+
+
+def _defaults() -> dict[str, Constant]:
+    return constants(read_toml(Path(__file__).with_name("loihi2.toml")))
+
+
+def load_target(changes: PathLike | None = None) -> Target:
+    """Loihi 2, with whatever limits the TOML file `changes` replaces."""
+    if changes is None:
+        return Target(_defaults())
+    merged = overridden(_defaults(), read_toml(changes), changes)
+    try:
+        return Target(merged)
+    except InputError as error:
+        raise InputError(f"{changes}: {error}") from error

@@ -1,0 +1,33 @@
+"""A network as a process in a user's own Lava graph."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from grsnn.compile.network import Network
+from grsnn.compile.storage import load_network
+from grsnn.core.files import PathLike
+from grsnn.deploy.answering import query_for
+from grsnn.deploy.sizing import choose_synapses
+
+
+def lava_process(
+    network: Network | PathLike, head: str | None = None, relation: str | None = None, tail: str | None = None
+) -> Any:
+    """The Lava process for a query relation, driven at `head` (or at `tail`, to ask for heads).
+
+    It is made of stock processes only. Neuron j of entity y is at index y * neurons + j of its ports:
+    `s_out` carries the spikes, and `a_in`, which may stay unconnected, adds synaptic input. The variable
+    `bias_mant` holds the query current. Run it with `select_tag="fixed_pt"` for `time_steps` steps.
+
+    This imports Lava, so call it before importing Lava yourself on Python 3.11 or later.
+    """
+    network = network if isinstance(network, Network) else load_network(network)
+    query = np.array(query_for(network.graph, (head, relation, tail)))
+    choose_synapses(network, "packed", "stock")
+    from grsnn.deploy.lava.component import Reasoner
+    from grsnn.deploy.lava.queries import chip_part
+
+    return Reasoner(chip_part(network, query))

@@ -1,0 +1,92 @@
+"""Two faster ways for Lava's simulator to do the synapses' work. Neither can go on a chip."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from lava.magma.core.decorator import implements, requires, tag
+from lava.magma.core.model.py.model import PyLoihiProcessModel
+from lava.magma.core.model.py.ports import PyInPort, PyOutPort
+from lava.magma.core.model.py.type import LavaPyType
+from lava.magma.core.process.ports.ports import InPort, OutPort
+from lava.magma.core.process.process import AbstractProcess
+from lava.magma.core.resources import CPU
+from lava.magma.core.sync.protocols.loihi_protocol import LoihiProtocol
+from lava.proc.sparse.models import PyDelaySparseModelBitAcc
+
+from grsnn.compile.network import Network
+from grsnn.core.arrays import Array
+from grsnn.train.kernels import operands as ops
+from grsnn.train.kernels.forward import synaptic_input
+from grsnn.train.kernels.simd import Form, kernel
+
+
+@kernel
+def add_columns(start: Any, cell: Any, weight: Any, spikes: Any, out: Any) -> None:
+    for sender in range(len(spikes)):
+        if spikes[sender]:
+            for synapse in range(start[sender], start[sender + 1]):
+                out[cell[synapse]] += weight[synapse]
+
+
+class EventDrivenDelaySparse(PyDelaySparseModelBitAcc):
+    """The stock model, except that it visits only the synapses of neurons that fired.
+
+    The stock one rebuilds a matrix of all delays at every step.
+    """
+
+    @cached_property
+    def _columns(self) -> tuple[Array, Array, Array]:
+        """The synapses by sender, each with its cell in the buffer [receiver, delay]."""
+        weights = self.weights.tocsc()
+        senders = np.repeat(np.arange(weights.shape[1]), np.diff(weights.indptr))
+        delays = np.asarray(self.delays[weights.indices, senders]).ravel()
+        cells = weights.indices.astype(np.int64) * self.a_buff.shape[1] + delays
+        return weights.indptr.astype(np.uint32), cells.astype(np.uint32), weights.data.astype(np.int16)
+
+    def calc_act(self, s_in: Array) -> Array:
+        out = np.zeros(self.a_buff.shape, np.int32)
+        add_columns(*self._columns, s_in, out.ravel())
+        return out
+
+
+class GraphSynapses(AbstractProcess):
+    """All of a network's synapses, unexpanded: delayed spikes are counted, and W is applied once.
+
+    `relations` gives the query relation of each run of `time_steps` steps in turn.
+    """
+
+    def __init__(self, network: Network, relations: Array) -> None:
+        super().__init__(network=network, relations=relations)
+        self.s_in, self.a_out = InPort(shape=(network.neurons,)), OutPort(shape=(network.neurons,))
+
+
+@implements(proc=GraphSynapses, protocol=LoihiProtocol)
+@requires(CPU)
+@tag("fixed_pt")
+class GraphSynapsesModel(PyLoihiProcessModel):
+    s_in: PyInPort = LavaPyType(PyInPort.VEC_DENSE, bool, precision=1)
+    a_out: PyOutPort = LavaPyType(PyOutPort.VEC_DENSE, np.int32, precision=16)
+
+    def __init__(self, proc_params: Any) -> None:
+        super().__init__(proc_params)
+        self._network, self._relations = proc_params["network"], proc_params["relations"]
+        config, edges = self._network.config, self._network.graph.edges
+        self._form, self._links = Form(config.neurons, config.longest_delay), ops.links_of(edges)
+        self._spikes = ops.new_spikes(self._form, edges.entity_count, config.time_steps)
+        self._scratch = ops.new_scratch(self._form, 0, np.int32)
+        self._input = ops.aligned((edges.entity_count, self._form.lanes), np.int32)
+
+    def run_spk(self) -> None:
+        network, form = self._network, self._form
+        n, (query, t) = network.config.neurons, divmod(self.time_step - 1, network.config.time_steps)
+        if t == 0:
+            relation = self._relations[query]
+            self._neurons = ops.integer_neurons(form, network.layer, relation, network.delays[relation])
+            self._input[:] = 0
+        self.a_out.send(self._input[:, :n].ravel())
+        self._spikes[:, form.slots + t] = ops.pack(form, self.s_in.recv().reshape(-1, n))
+        if t + 1 < network.config.time_steps:
+            synaptic_input(form, self._neurons, self._links, self._spikes, self._scratch, t, self._input)

@@ -1,0 +1,66 @@
+"""The spiking head in Lava: exported by SLAYER to NetX HDF5, and run by lava-dl's netx in the worker."""
+
+from __future__ import annotations
+
+import io
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+from grsnn.core import progress
+from grsnn.core.arrays import Array
+from grsnn.core.errors import InputError
+from grsnn.core.files import PathLike, atomic_write
+from grsnn.core.fixedpoint import STATE_SHIFT
+from grsnn.core.optional import require_lava_dl
+from grsnn.deploy.session import lava_session
+from grsnn.deploy.worker import Job
+from grsnn.train.checkpoint import Model
+from grsnn.train.scoring import SpikingScorer
+
+
+def export_head(model: Model, path: PathLike) -> None:
+    """Write a model's spiking head as a NetX HDF5 file."""
+    if model.config.head != "spiking":
+        raise InputError("only a spiking head has a NetX form; train with --head spiking.")
+    require_lava_dl()
+    import h5py
+
+    from grsnn.train.heads import SpikingHead
+
+    head, buffer = model.module().head, io.BytesIO()
+    assert isinstance(head, SpikingHead)
+    with h5py.File(buffer, "w") as content:
+        for index, block in enumerate(head.blocks()):
+            block.neuron.shape = (block.synapse.out_channels,)  # SLAYER learns it only from a first input
+            block.export_hdf5(content.create_group(f"layer/{index}"))
+    with atomic_write(path) as file:
+        file.write(buffer.getbuffer())
+
+
+def run_head(model: Model, relations: Array, trains: Array) -> tuple[Array, Array]:
+    """`SpikingScorer.layers` in Lava, with a query relation for each of `trains` [pattern, step, neuron]."""
+    count, steps, neurons = trains.shape
+    record = np.dtype([("hidden", bool, (steps, 2 * neurons)), ("voltage", np.int32)])
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "head.net"
+        export_head(model, path)
+        job = Job("head:simulate", (str(path), relations, trains))
+        with lava_session([job]) as read, progress.task("Running the head (netx)", count) as advance:
+            content = bytearray()
+            for _ in range(count):
+                content += read(record.itemsize)
+                advance()
+    results = np.frombuffer(content, record)
+    return results["hidden"], results["voltage"] >> STATE_SHIFT
+
+
+class NetxScorer(SpikingScorer):
+    def __init__(self, model: Model) -> None:
+        require_lava_dl()
+        super().__init__(model.config, model.parameters)
+        self._model = model
+
+    def layers(self, relation: int, trains: Array) -> tuple[Array, Array]:
+        return run_head(self._model, np.full(len(trains), relation), trains)
