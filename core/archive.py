@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import pickletools
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -41,7 +42,9 @@ def reading(path: PathLike, kind: str) -> Iterator[None]:
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
     except (FileNotFoundError, IsADirectoryError, PermissionError) as error:
-        raise InputError(f"cannot read {path}: {error.strerror}. Give a {kind} from {_MAKERS[kind]}.") from error
+        raise InputError(
+            f"cannot read {path}: {error.strerror}. Give a {kind} from {_MAKERS[kind]}."
+        ) from error
     except Exception as error:  # zip, pickle and NumPy raise nearly anything on damaged bytes
         raise InputError(
             f"{path} is damaged, or is not a {kind} from {_MAKERS[kind]}. Restore it or make it again."
@@ -66,8 +69,19 @@ def header_text(kind: str, fields: dict[str, Any]) -> str:
     return json.dumps({"format": f"grsnn-{kind}", "version": FORMAT_VERSION, **fields}, allow_nan=False)
 
 
-def parse_header(text: str | bytes, kind: str) -> dict[str, Any]:
-    header = json.loads(text)
+def _model_header(archive: zipfile.ZipFile) -> str:
+    """Found by scanning the pickle's opcodes: nothing is run, and PyTorch is not needed."""
+    (name,) = (name for name in archive.namelist() if name.endswith("/data.pkl"))
+    strings = (value for _, value, _ in pickletools.genops(archive.read(name)) if isinstance(value, str))
+    if next(strings, None) != "header":
+        raise InputError(
+            "this is not a grsnn model. If the paper's code wrote it, convert it with grsnn import."
+        )
+    return next(strings)
+
+
+def read_header(archive: zipfile.ZipFile, kind: str) -> dict[str, Any]:
+    header = json.loads(_model_header(archive) if kind == "model" else archive.read(NETWORK_HEADER))
     if header["format"] != f"grsnn-{kind}" or header["version"] < 1:
         raise ValueError("another format")
     if header["version"] > FORMAT_VERSION:
@@ -75,3 +89,9 @@ def parse_header(text: str | bytes, kind: str) -> dict[str, Any]:
             f"its format is version {header['version']}, and this grsnn reads up to {FORMAT_VERSION}. Upgrade grsnn."
         )
     return header
+
+
+def peek(path: PathLike, kind: str) -> dict[str, Any]:
+    """The summary that was stored with a model or a network."""
+    with reading(path, kind), checked_archive(path) as archive:
+        return dict(read_header(archive, kind)["summary"])

@@ -102,7 +102,11 @@ class Dataset:
             "listed": self.listed,
             "inductive": None,
         }
-        arrays = {f"{prefix}train": self.graph.triples, f"{prefix}valid": self.valid, f"{prefix}test": self.test}
+        arrays = {
+            f"{prefix}train": self.graph.triples,
+            f"{prefix}valid": self.valid,
+            f"{prefix}test": self.test,
+        }
         if self.inductive:
             inner, more = self.inductive.to_stored(f"{prefix}inductive/")
             return header | {"inductive": inner}, arrays | more

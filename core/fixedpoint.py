@@ -112,7 +112,9 @@ class IntegerLayer:
         freeze_field(self, "injection", np.int32, (None, None), (-INJECTION_MAX - 1, INJECTION_MAX))
         types, neurons = self.injection.shape
         fine = (-1 << GAIN_BITS, 1 << GAIN_BITS)
-        freeze_field(self, "weight", np.int32, (neurons,) * 2, self.scale.levels if self.gains is None else fine)
+        freeze_field(
+            self, "weight", np.int32, (neurons,) * 2, self.scale.levels if self.gains is None else fine
+        )
         freeze_field(self, "bias", np.int32, (neurons,), (-BIAS_MAX, BIAS_MAX))
         if self.gains is not None:
             freeze_field(self, "gains", np.int16, (types, types, neurons), fine)

@@ -31,4 +31,6 @@ def require_memory(needed: float, what: str, advice: str) -> None:
     """Refuse work that would need more memory than is free."""
     free = available_memory()
     if needed > free:
-        raise InputError(f"{what} needs about {needed / 1e9:.1f} GB and {free / 1e9:.1f} GB is free. {advice}")
+        raise InputError(
+            f"{what} needs about {needed / 1e9:.1f} GB and {free / 1e9:.1f} GB is free. {advice}"
+        )

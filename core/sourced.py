@@ -44,13 +44,19 @@ def constants(table: Mapping[str, Any]) -> dict[str, Constant]:
     return {name: Constant(**entry) for name, entry in table.items()}
 
 
-def overridden(base: Mapping[str, Constant], changes: Mapping[str, Any], path: PathLike) -> dict[str, Constant]:
+def overridden(
+    base: Mapping[str, Constant], changes: Mapping[str, Any], path: PathLike
+) -> dict[str, Constant]:
     """`base` with a user's `name = value`, or `name = {value = ..., source = "..."}`, in place of its own."""
     result = dict(base)
     for name, change in changes.items():
         entry = change if isinstance(change, dict) else {"value": change}
         if name not in base or "value" not in entry:
-            raise InputError(f"{path}: cannot use {name!r}. Write name = value, for any of {', '.join(base)}.")
+            raise InputError(
+                f"{path}: cannot use {name!r}. Write name = value, for any of {', '.join(base)}."
+            )
         source = str(entry.get("source", Path(path).name))
-        result[name] = Constant(entry["value"], str(entry.get("describes", base[name].describes)), source, "given")
+        result[name] = Constant(
+            entry["value"], str(entry.get("describes", base[name].describes)), source, "given"
+        )
     return result

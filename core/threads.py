@@ -23,7 +23,9 @@ def thread_count(threads: int | None) -> int:
     return max(1, cores // int(os.environ.get("LOCAL_WORLD_SIZE", 1)))
 
 
-def parallel_map(function: Callable[[int, Item], Result], items: Sequence[Item], threads: int) -> list[Result]:
+def parallel_map(
+    function: Callable[[int, Item], Result], items: Sequence[Item], threads: int
+) -> list[Result]:
     """function(worker, item) for each item, in order. No two running calls share a worker number.
 
     The caller is worker 0, so an interrupt reaches it at once; the others stop after their current item.
