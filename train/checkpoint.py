@@ -3,24 +3,23 @@
 from __future__ import annotations
 
 import io
-import pickletools
 import warnings
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING, Any
 
-from grsnn.core.archive import checked_archive, file_kind, header_text, parse_header, reading
+from grsnn.core import progress
+from grsnn.core.archive import checked_archive, file_kind, header_text, read_header, reading
 from grsnn.core.arrays import Array
 from grsnn.core.dataset import Dataset
 from grsnn.core.errors import InputError
 from grsnn.core.files import PathLike, atomic_write
+from grsnn.core.loading import load_data
 from grsnn.train.config import ModelConfig
 from grsnn.train.parameters import checked_parameters
 
 if TYPE_CHECKING:
     from grsnn.train.model import GRSNN
-
-_FOREIGN = "this is not a grsnn model. If the paper's code wrote it, convert it with grsnn import."
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,11 +58,22 @@ class Model:
         fields, data = stored_model(self)
         groups = {"state_dict": self.parameters, "data": data, "resume": self.resume}
         content: dict[str, Any] = {"header": header_text("model", fields | {"summary": model_summary(self)})}
-        content |= {group: {k: torch.tensor(v) for k, v in arrays.items()} for group, arrays in groups.items()}
+        content |= {
+            group: {k: torch.tensor(v) for k, v in arrays.items()} for group, arrays in groups.items()
+        }
         buffer = io.BytesIO()  # torch.save reports a full disk as an internal error; a plain write does not
         torch.save(content, buffer)
         with atomic_write(path) as file:
             file.write(buffer.getbuffer())
+
+
+def data_for(model: Model, source: Any, columns: str | None = None, *, split: bool = False) -> Dataset:
+    """Another graph, numbered for `model`. Unless `split`, all edges of a single file are facts."""
+    seed = model.training.get("settings", {}).get("seed", 0)
+    data, trained_on = load_data(source, columns=columns, split=split, seed=seed), model.data.graph
+    for line in data.notes:
+        progress.note(line)
+    return data.with_relations(trained_on.relations, plain=trained_on.plain)
 
 
 def stored_model(model: Model) -> tuple[dict[str, Any], dict[str, Array]]:
@@ -73,7 +83,10 @@ def stored_model(model: Model) -> tuple[dict[str, Any], dict[str, Array]]:
 
 
 def restored_model(
-    header: Mapping[str, Any], parameters: Mapping[str, Array], data: Mapping[str, Array], resume: Mapping[str, Array]
+    header: Mapping[str, Any],
+    parameters: Mapping[str, Array],
+    data: Mapping[str, Array],
+    resume: Mapping[str, Array],
 ) -> Model:
     config = ModelConfig(**header["config"])
     return Model(config, parameters, Dataset.from_stored(header["data"], data), header["training"], resume)
@@ -85,32 +98,19 @@ def model_summary(model: Model) -> dict[str, Any]:
     return model.data.summary() | {"config": asdict(model.config), "parameters": count, "steps": steps}
 
 
-def _header_of(path: PathLike) -> dict[str, Any]:
-    """The header, found by scanning the pickle's opcodes: nothing is run, and PyTorch is not needed."""
-    with checked_archive(path) as archive:
-        (name,) = (name for name in archive.namelist() if name.endswith("/data.pkl"))
-        strings = (value for _, value, _ in pickletools.genops(archive.read(name)) if isinstance(value, str))
-        if next(strings, None) != "header":
-            raise InputError(_FOREIGN)
-        return parse_header(next(strings), "model")
-
-
-def peek_model(path: PathLike) -> dict[str, Any]:
-    """What `model_summary` gave when the file was written."""
-    with reading(path, "model"):
-        return dict(_header_of(path)["summary"])
-
-
 def load_model(path: PathLike) -> Model:
     """Read and check a `model.pt`."""
     with reading(path, "model"):
         if file_kind(path) == "network":
             raise InputError("this is a compiled network; give the model.pt that it came from.")
-        header = _header_of(path)
+        with checked_archive(path) as archive:
+            header = read_header(archive, "model")
         import torch
 
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             content = torch.load(path, map_location="cpu", weights_only=True)
-        groups = ({k: v.numpy() for k, v in content[group].items()} for group in ("state_dict", "data", "resume"))
+        groups = (
+            {k: v.numpy() for k, v in content[group].items()} for group in ("state_dict", "data", "resume")
+        )
         return restored_model(header, *groups)

@@ -149,5 +149,9 @@ def paper_settings(data: Dataset) -> dict[str, Any]:
     if name == "fb15k-237":
         return {"batch_size": 30, "temperature": 0.5, "remove_one_hop": True, "linear_scale": 0.1}
     if data.inductive:
-        return {"learning_rate": 5e-3, "negatives": 50, "temperature": 0.5 if name.startswith("fb237") else 1.0}
+        return {
+            "learning_rate": 5e-3,
+            "negatives": 50,
+            "temperature": 0.5 if name.startswith("fb237") else 1.0,
+        }
     return {}

@@ -23,7 +23,9 @@ def resolve_device(name: str, local_rank: int = 0) -> torch.device:
         return torch.device(name)
     index = int(name.partition(":")[2] or local_rank)
     if index >= torch.cuda.device_count():
-        raise InputError(f"--device {name}: PyTorch finds {torch.cuda.device_count()} GPUs here. Use --device cpu.")
+        raise InputError(
+            f"--device {name}: PyTorch finds {torch.cuda.device_count()} GPUs here. Use --device cpu."
+        )
     return torch.device("cuda", index)
 
 

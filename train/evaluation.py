@@ -105,7 +105,9 @@ def pair_scores(engine: Engine, pairs: Array, share: Share = ALONE) -> tuple[Arr
     return scorer.of_features(0, both), float(share.add_up(np.array([sum(counts)]))[0]) / len(sources)
 
 
-def _rank(engine: Engine, queries: Array, known: Answers, ties: str, share: Share) -> tuple[dict[str, float], float]:
+def _rank(
+    engine: Engine, queries: Array, known: Answers, ties: str, share: Share
+) -> tuple[dict[str, float], float]:
     mine = share.of(np.argsort(queries[:, 1], kind="stable"))
     asked = queries[mine].tolist()
 

@@ -167,7 +167,10 @@ class _Dynamics(torch.autograd.Function):
         unit = 1 if job.layer is None else config.threshold / (job.layer.scale.threshold << STATE_SHIFT)
         rules = Rules(
             voltage_unit=np.float32(unit),
-            trace=(np.float32(config.input_gain * (1 / config.tau - 1)), np.float32(config.input_gain / config.tau)),
+            trace=(
+                np.float32(config.input_gain * (1 / config.tau - 1)),
+                np.float32(config.input_gain / config.tau),
+            ),
             transposed=ops.padded(form, np.stack([terms.weight.T, own.T])).reshape(2, n, -1),
             spike_cost=job.costs,
         )

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import contextlib
+import io
+import logging
 import warnings
 from importlib import import_module
 from typing import Any
@@ -12,6 +15,17 @@ from torch import Tensor, nn
 from grsnn.core.optional import require_lava_dl
 from grsnn.train.config import ModelConfig
 from grsnn.train.scoring import HEAD_THRESHOLD, HEAD_UNITS, voltage_per_logit
+
+
+def slayer() -> Any:
+    """lava-dl's SLAYER, imported without the notices that it prints about cameras and CUDA."""
+    require_lava_dl()
+    logging.getLogger("torch.utils.cpp_extension").addFilter(
+        lambda record: "No CUDA" not in record.getMessage()
+    )
+    with warnings.catch_warnings(), contextlib.redirect_stdout(io.StringIO()):
+        warnings.simplefilter("ignore")
+        return import_module("lava.lib.dl.slayer")
 
 
 class PerceptronHead(nn.Module):
@@ -50,10 +64,8 @@ class SpikingHead(nn.Module):
     def blocks(self) -> list[Any]:
         """The two layers as SLAYER blocks that share this module's weights."""
         if not self._blocks:
-            require_lava_dl()
-            with warnings.catch_warnings(), torch.random.fork_rng(devices=[]):
-                warnings.simplefilter("ignore")
-                cuba = import_module("lava.lib.dl.slayer").block.cuba
+            with torch.random.fork_rng(devices=[]):
+                cuba = slayer().block.cuba
                 neuron = {"threshold": HEAD_THRESHOLD / HEAD_UNITS, "voltage_decay": 0.0, "scale": HEAD_UNITS}
                 hidden = neuron | {"current_decay": 1.0, "tau_grad": 0.005, "scale_grad": 10.0}
                 self._blocks = [

@@ -67,7 +67,9 @@ class KernelEngine(Engine):
 
         def run(worker: int, group: tuple[int, Array]) -> Activity:
             if worker not in self._memories:
-                self._memories[worker] = _Memory(self.form, len(self.everyone), self.config.time_steps, self._dtype)
+                self._memories[worker] = _Memory(
+                    self.form, len(self.everyone), self.config.time_steps, self._dtype
+                )
             relation, indices = group
             pending = list(zip(indices.tolist(), queries[indices, 0].tolist(), strict=True))
             return self._run_group(self._memories[worker], relation, pending[::-1], deliver)
@@ -75,7 +77,9 @@ class KernelEngine(Engine):
         self.activity = sum(parallel_map(run, groups, self._threads), self.activity)
 
     def _simulate(self, memory: _Memory, neurons: ops.Neurons, source: int) -> int:
-        spikes, drives = (memory.background, memory.drives) if source < 0 else (memory.spikes, memory.drives[:0])
+        spikes, drives = (
+            (memory.background, memory.drives) if source < 0 else (memory.spikes, memory.drives[:0])
+        )
         no_voltages = np.empty((0, 0, 0), np.float32)
         return simulate(self.form, neurons, self._links, source, memory.scratch, spikes, no_voltages, drives)
 
@@ -93,7 +97,15 @@ class KernelEngine(Engine):
         for index, source in pending[::-1]:
             count = self._simulate(memory, neurons, source)
             words = memory.spikes
-            deliver(Trial(index, self.config, words, count, lambda: self.scorer(relation, memory.spikes, self.everyone)))
+            deliver(
+                Trial(
+                    index,
+                    self.config,
+                    words,
+                    count,
+                    lambda: self.scorer(relation, memory.spikes, self.everyone),
+                )
+            )
         return activity + ops.take_activity(memory.scratch)
 
     def _run_incrementally(

@@ -11,7 +11,6 @@ import numpy as np
 
 from grsnn.core import progress
 from grsnn.core.archive import reading
-from grsnn.core.dataset import Dataset
 from grsnn.core.errors import InputError, require_range
 from grsnn.core.files import PathLike, require_writable
 from grsnn.core.loading import load_data
@@ -71,7 +70,9 @@ def train(
     dataset = load_data(data, columns=columns, seed=TrainingConfig(seed=settings.get("seed", 0)).seed)
     for line in dataset.notes:
         progress.note(line)
-    if earlier and not (dataset.graph.equals(earlier.data.graph) and np.array_equal(dataset.valid, earlier.data.valid)):
+    if earlier and not (
+        dataset.graph.equals(earlier.data.graph) and np.array_equal(dataset.valid, earlier.data.valid)
+    ):
         raise InputError(f"{checkpoint} was trained on other data; give the same, or leave out --resume.")
     if not len(dataset.graph.triples):
         raise InputError(f"{dataset.name} has no edges to train on.")
@@ -85,7 +86,9 @@ def train(
         if earlier:
             trainer.restore(earlier, str(checkpoint))
         if len(set(team.gather([trainer.steps])[:, 0])) > 1:
-            raise InputError(f"the ranks found different checkpoints; give every machine the same {checkpoint}.")
+            raise InputError(
+                f"the ranks found different checkpoints; give every machine the same {checkpoint}."
+            )
         # Beside the kernels PyTorch has little to do, and on one thread its sums have a fixed order.
         with torch_threads(1 if trainer.on_kernels else threads):
             _run(trainer, budget, checkpoint if team.rank == 0 else None)
@@ -99,7 +102,9 @@ def train(
 def _check_budget(budget: dict[str, Any]) -> None:
     for name, value in budget.items():
         if value is not None:
-            require_range(f"--{name}", value, 0.001 if name == "minutes" else 1, 10**9, whole=name != "minutes")
+            require_range(
+                f"--{name}", value, 0.001 if name == "minutes" else 1, 10**9, whole=name != "minutes"
+            )
 
 
 def _beside(output: Path) -> Path:
@@ -121,7 +126,9 @@ def _as_before(
         for name, value in settings.items():
             if value != before[name]:
                 option = "--" + name.replace("_", "-")
-                raise InputError(f"it was trained with {option} {before[name]}, not {value}. Leave one of them out.")
+                raise InputError(
+                    f"it was trained with {option} {before[name]}, not {value}. Leave one of them out."
+                )
         if not any(budget.values()):
             budget = {name: earlier.training["budget"][name] for name in budget}
             _check_budget(budget)
@@ -130,7 +137,9 @@ def _as_before(
 
 def _run(trainer: Trainer, budget: dict[str, Any], checkpoint: Path | None) -> None:
     epochs = budget["epochs"] if any(budget.values()) else PAPER_EPOCHS
-    last = min(filter(None, (budget["steps"], epochs and epochs * trainer.sampler.steps_per_epoch)), default=None)
+    last = min(
+        filter(None, (budget["steps"], epochs and epochs * trainer.sampler.steps_per_epoch)), default=None
+    )
     limit = 60 * (budget["minutes"] or float("inf"))
     saved = time.monotonic()
     start, elapsed, score = saved - trainer.seconds, trainer.seconds, ""

@@ -35,7 +35,9 @@ class Axons:
         if self._shift is None:
             return arriving
         # A term that is 0, and whose derivative by the delay is a trace of the sender's spikes.
-        terms = [weight * past.detach() for weight, past in zip(self._trace_weights, self._spikes, strict=False)]
+        terms = [
+            weight * past.detach() for weight, past in zip(self._trace_weights, self._spikes, strict=False)
+        ]
         self._traces.insert(0, torch.stack(terms).sum(0))
         return torch.addcmul(arriving, self._shift, self._delayed(self._traces))
 

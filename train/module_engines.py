@@ -57,7 +57,9 @@ def float_engine(module: GRSNN, graph: Graph, threads: int | None = None) -> Ker
     return KernelEngine(graph, module.config, scorer, neurons, integer=False, threads=threads)
 
 
-def module_engine(module: GRSNN, graph: Graph, backend: str | None = None, threads: int | None = None) -> Engine:
+def module_engine(
+    module: GRSNN, graph: Graph, backend: str | None = None, threads: int | None = None
+) -> Engine:
     """An engine with the arithmetic that `module` was trained in; by default the fastest there is."""
     layer = module.trained_layer()
     if backend == "torch" or (backend is None and not has_kernels(module)):

@@ -23,7 +23,9 @@ KEPT_BYTES = 600 << 20
 def row_losses(logits: Tensor, temperature: float) -> Tensor:
     """The self-adversarial loss of each row of logits [row, 1 + negatives]."""
     negatives = logits[:, 1:]
-    weights = torch.softmax(negatives.detach() / temperature, dim=1) if temperature else 1 / negatives.shape[1]
+    weights = (
+        torch.softmax(negatives.detach() / temperature, dim=1) if temperature else 1 / negatives.shape[1]
+    )
     softplus = torch.nn.functional.softplus
     return (softplus(-logits[:, 0]) + (weights * softplus(negatives)).sum(dim=1)) / 2
 
@@ -53,7 +55,9 @@ class Objective:
         config = self.module.config
         return edges.degree / (max(len(edges), 1) * config.neurons * config.time_steps)
 
-    def logits(self, batch: Batch, rows: Array, layer: IntegerLayer | None) -> tuple[Tensor, Tensor, Activity]:
+    def logits(
+        self, batch: Batch, rows: Array, layer: IntegerLayer | None
+    ) -> tuple[Tensor, Tensor, Activity]:
         """The logits [row, candidate], the penalised spike rate of each query, and the ranges used."""
         module, queries, costs = self.module, batch.queries(rows), self.spike_costs(batch.edges)
         sources, relations, targets = (torch.tensor(part, device=module.device) for part in queries)
@@ -62,7 +66,9 @@ class Objective:
         else:
             spikes, activity = module(batch.edges, sources, relations, layer)
             trains = spikes[torch.arange(len(spikes), device=module.device)[:, None], targets]
-            rates = spikes.new_zeros(1) if costs is None else spikes.sum(dim=(2, 3)) @ spikes.new_tensor(costs)
+            rates = (
+                spikes.new_zeros(1) if costs is None else spikes.sum(dim=(2, 3)) @ spikes.new_tensor(costs)
+            )
         if batch.edge_types == 1:
             trains, relations = trains.unflatten(0, (2, -1)).mean(dim=0), relations[: len(relations) // 2]
         return module.score(trains, relations).view(len(rows), -1), rates, activity

@@ -27,16 +27,24 @@ def parameter_shapes(config: ModelConfig, edge_types: int) -> dict[str, tuple[in
     if config.head == "spiking":
         if edge_types == 1:
             raise InputError("a plain graph's score averages two runs, which spikes cannot. Use --head mlp.")
-        return shapes | {"head.hidden": (2 * n, n + edge_types), "head.output": (1, 2 * n), "head.offset": (1,)}
+        return shapes | {
+            "head.hidden": (2 * n, n + edge_types),
+            "head.output": (1, 2 * n),
+            "head.offset": (1,),
+        }
     shapes |= {"head.hidden.weight": (2 * n, 2 * n), "head.hidden.bias": (2 * n,)}
     return shapes | {"head.output.weight": (1, 2 * n), "head.output.bias": (1,)}
 
 
-def checked_parameters(config: ModelConfig, edge_types: int, parameters: Mapping[str, Array]) -> dict[str, Array]:
+def checked_parameters(
+    config: ModelConfig, edge_types: int, parameters: Mapping[str, Array]
+) -> dict[str, Array]:
     """Read-only float32 copies of the parameters that this model has. Others are left out."""
     checked = {}
     for name, shape in parameter_shapes(config, edge_types).items():
         if name not in parameters:
             raise InputError(f"the parameter {name} is missing.")
-        checked[name] = frozen(f"the parameter {name}", parameters[name], np.float32, shape, (-LARGEST, LARGEST))
+        checked[name] = frozen(
+            f"the parameter {name}", parameters[name], np.float32, shape, (-LARGEST, LARGEST)
+        )
     return checked

@@ -33,7 +33,9 @@ class Team:
         try:
             dist.all_reduce(tensor)
         except RuntimeError as error:
-            raise GrsnnError(f"rank {self.rank} lost contact with another. Start all again with --resume.") from error
+            raise GrsnnError(
+                f"rank {self.rank} lost contact with another. Start all again with --resume."
+            ) from error
 
     def add_up(self, array: Array) -> Array:
         tensor = torch.tensor(array, device=self.device)

@@ -26,7 +26,9 @@ class Batch:
 
     @classmethod
     def on(cls, graph: Graph, candidates: Array, remove_one_hop: bool) -> Batch:
-        return cls(graph.edges.of_facts(kept_facts(graph, candidates, remove_one_hop)), candidates, graph.edge_types)
+        return cls(
+            graph.edges.of_facts(kept_facts(graph, candidates, remove_one_hop)), candidates, graph.edge_types
+        )
 
     @property
     def queries_per_row(self) -> int:
@@ -43,7 +45,11 @@ class Batch:
             return sources, np.zeros_like(sources), np.concatenate([tail.ravel(), head.ravel()])[:, None]
         inverse = rows >= len(self.candidates) // 2
         sources = np.where(inverse, tail[:, 0], head[:, 0])
-        return sources, relation[:, 0] + inverse * (self.edge_types // 2), np.where(inverse[:, None], head, tail)
+        return (
+            sources,
+            relation[:, 0] + inverse * (self.edge_types // 2),
+            np.where(inverse[:, None], head, tail),
+        )
 
 
 def kept_facts(graph: Graph, candidates: Array, remove_one_hop: bool) -> Array:
@@ -94,7 +100,9 @@ class Sampler:
             if epoch != self._epoch:
                 self._epoch = epoch
                 self._order = np.random.default_rng([config.seed, 0, epoch]).permutation(len(graph.triples))
-            positives = graph.triples[self._order[index * config.batch_size : (index + 1) * config.batch_size]]
+            positives = graph.triples[
+                self._order[index * config.batch_size : (index + 1) * config.batch_size]
+            ]
         candidates = np.repeat(positives[:, None].astype(np.int64), 1 + config.negatives, axis=1)
         for row, (head, relation, tail) in enumerate(positives.tolist()):
             if graph.plain:
@@ -102,7 +110,9 @@ class Sampler:
                 continue
             inverse = row >= len(positives) // 2
             known = facts.of(tail, relation + len(graph.relations)) if inverse else facts.of(head, relation)
-            candidates[row, 1:, 0 if inverse else 2] = outside(known, len(graph.entities), config.negatives, random)
+            candidates[row, 1:, 0 if inverse else 2] = outside(
+                known, len(graph.entities), config.negatives, random
+            )
         return Batch.on(graph, candidates, config.remove_one_hop)
 
 
@@ -112,7 +122,9 @@ def neighbourhood(graph: Graph, size: int, random: np.random.Generator) -> Graph
     frontier = np.empty(0, np.int64)
     while room:
         counts = edges.degree[frontier]
-        slots = np.repeat(edges.start[frontier] - np.cumsum(counts) + counts, counts) + np.arange(counts.sum())
+        slots = np.repeat(edges.start[frontier] - np.cumsum(counts) + counts, counts) + np.arange(
+            counts.sum()
+        )
         found = edges.source[slots]
         if inside[found].all():
             found = graph.triples[random.integers(len(graph.triples)), ::2]

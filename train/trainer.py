@@ -43,7 +43,13 @@ class Trainer:
     """`plain` uses the module's own forward pass even where there are kernels."""
 
     def __init__(
-        self, data: Dataset, config: ModelConfig, settings: TrainingConfig, team: Team, threads: int, plain: bool = False
+        self,
+        data: Dataset,
+        config: ModelConfig,
+        settings: TrainingConfig,
+        team: Team,
+        threads: int,
+        plain: bool = False,
     ) -> None:
         self.data, self.settings, self.team, self.threads = data, settings, team, threads
         with torch.random.fork_rng(devices=[]):
@@ -76,11 +82,15 @@ class Trainer:
         rows = team.share.of(np.arange(len(batch.candidates)))
         loss, activity = self.objective.accumulate(batch, rows, layer, penalty)
         parameters = list(module.parameters())
-        gradient = torch.cat([(torch.zeros_like(p) if p.grad is None else p.grad).flatten() for p in parameters])
+        gradient = torch.cat(
+            [(torch.zeros_like(p) if p.grad is None else p.grad).flatten() for p in parameters]
+        )
         team.add_up_in_place(gradient)
         losses, loads, seconds = team.gather([loss, activity.load, self.seconds]).T
         if not (np.isfinite(losses).all() and gradient.sum().isfinite()):
-            raise GrsnnError(f"training diverged at step {self.steps + 1}. Lower --learning-rate or --linear-scale.")
+            raise GrsnnError(
+                f"training diverged at step {self.steps + 1}. Lower --learning-rate or --linear-scale."
+            )
         for parameter, part in zip(parameters, gradient.split([p.numel() for p in parameters]), strict=True):
             parameter.grad = part.view_as(parameter)
 
@@ -106,7 +116,9 @@ class Trainer:
         history, best = self.selection
         if not len(self.data.valid) or (history and self.validated == self.steps):
             return history, best
-        engine = module_engine(self.module, self.data.graph, None if self.on_kernels else "torch", self.threads)
+        engine = module_engine(
+            self.module, self.data.graph, None if self.on_kernels else "torch", self.threads
+        )
         score = evaluate_on(engine, self.data, "valid", limit=VALIDATION_TRIPLES, share=self.team.share).score
         if all(score >= earlier for _, earlier in history):
             best = self.module.parameter_arrays()
@@ -156,6 +168,8 @@ class Trainer:
             self.selection = history, group("best/") if history else None
             self.module.load_state_dict({name: torch.tensor(value) for name, value in group("last/").items()})
             for name, parameter in self.module.named_parameters() if self.steps else ():
-                moments = {k: frozen(k, model.resume[f"{k}/{name}"], np.float32, parameter.shape) for k in _MOMENTS}
+                moments = {
+                    k: frozen(k, model.resume[f"{k}/{name}"], np.float32, parameter.shape) for k in _MOMENTS
+                }
                 state = {key: parameter.new_tensor(value) for key, value in moments.items()}
                 self.optimizer.state[parameter] = state | {"step": torch.tensor(float(self.steps))}

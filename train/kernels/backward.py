@@ -144,7 +144,11 @@ def _from_targets(
     for delay in range(form.slots - 1, -1, -1):
         count, aged = _age(neurons, count, aged, load(form, spikes, first + t - delay))
         store(traces, delay, fma(count, rules.trace[0], aged * rules.trace[1]))
-        store(dealt, delay, load(form, tape.pending, pending + delay) if delay < form.slots - 1 else zero(form, dealt))
+        store(
+            dealt,
+            delay,
+            load(form, tape.pending, pending + delay) if delay < form.slots - 1 else zero(form, dealt),
+        )
     messages, last_edge = t % 2 * len(tape.last), len(links.source) - 1
     for edge in range(item(links.start, entity), item(links.start, entity + 1)):
         prefetch(form, tape.messages, messages + item(links.source, min(edge + LOOKAHEAD, last_edge)))
@@ -180,7 +184,16 @@ def _through_norm(form: Any, neurons: Any, scratch: Any, gradients: Any, count: 
 
 @part
 def _through_weights(
-    form: Any, neurons: Any, links: Any, rules: Any, spikes: Any, scratch: Any, tape: Any, out: Any, count: int, t: int
+    form: Any,
+    neurons: Any,
+    links: Any,
+    rules: Any,
+    spikes: Any,
+    scratch: Any,
+    tape: Any,
+    out: Any,
+    count: int,
+    t: int,
 ) -> None:
     """Take the gradients of the drive from step t, in `tape.block[0]`, on to W, b and the messages."""
     of_drive, of_messages, of_own = tape.block[0], tape.block[1], tape.block[2]
@@ -256,12 +269,16 @@ def backpropagate(
                 if len(rules.spike_cost):
                     of_spikes = of_spikes + item(rules.spike_cost, entity) * of_cost
                 if t < steps - 1:
-                    of_spikes = of_spikes + _from_targets(form, neurons, links, rules, spikes, tape, out, entity, t)
+                    of_spikes = of_spikes + _from_targets(
+                        form, neurons, links, rules, spikes, tape, out, entity, t
+                    )
                 voltage = load(form, voltages, t * entities + entity) * rules.voltage_unit
                 carried = of_voltage * neurons.leak
                 of_spikes = _flushed(of_spikes - voltage * carried)
                 fired = load(form, spikes, entity * span + form.slots + t)
-                of_voltage = _flushed(fma(of_spikes, _surrogate(voltage - neurons.threshold), where(fired, 0, carried)))
+                of_voltage = _flushed(
+                    fma(of_spikes, _surrogate(voltage - neurons.threshold), where(fired, 0, carried))
+                )
                 of_current = fma(of_current, neurons.leak, of_voltage)
                 store(state, 2 * entity, of_current)
                 store(state, 2 * entity + 1, of_voltage)

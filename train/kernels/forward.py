@@ -134,7 +134,14 @@ def resimulate(
                         size += 1
                         _rest(form, scratch.state, target)
                         for past in range(1, t + 1):
-                            _step(form, neurons, scratch, target, False, load(form, drives, target * steps + past))
+                            _step(
+                                form,
+                                neurons,
+                                scratch,
+                                target,
+                                False,
+                                load(form, drives, target * steps + past),
+                            )
     return size, gained, visited
 
 

@@ -111,7 +111,9 @@ def _drive_floats(form: Any, neurons: Any, links: Any, spikes: Any, scratch: Any
 
 
 @part
-def _drive_integers(form: Any, neurons: Any, links: Any, spikes: Any, scratch: Any, count: int, t: int) -> None:
+def _drive_integers(
+    form: Any, neurons: Any, links: Any, spikes: Any, scratch: Any, count: int, t: int
+) -> None:
     if not len(neurons.gains):
         gather(form, neurons, links, spikes, scratch, count, t)
         apply_weights(form, neurons, scratch, count)
@@ -128,7 +130,9 @@ def _drive_integers(form: Any, neurons: Any, links: Any, spikes: Any, scratch: A
 
 
 @part
-def _advance_floats(form: Any, neurons: Any, current: Any, voltage: Any, drive: Any, injection: Any, peaks: Any) -> Any:
+def _advance_floats(
+    form: Any, neurons: Any, current: Any, voltage: Any, drive: Any, injection: Any, peaks: Any
+) -> Any:
     current = fma(current, neurons.leak, drive)
     voltage = fma(voltage, neurons.leak, current) + injection
     return current, voltage, voltage >= neurons.threshold
@@ -149,7 +153,9 @@ def _tally(form: Any, peaks: Any, row: int, word: Any) -> None:
 
 
 @part
-def _advance_integers(form: Any, neurons: Any, current: Any, voltage: Any, drive: Any, injection: Any, peaks: Any) -> Any:
+def _advance_integers(
+    form: Any, neurons: Any, current: Any, voltage: Any, drive: Any, injection: Any, peaks: Any
+) -> Any:
     raw = _decay(current, neurons.leak) + (drive << STATE_SHIFT)
     above, below = raw > STATE_LIMIT, raw <= -STATE_LIMIT
     current = where(above, raw - 2 * STATE_LIMIT, where(below, raw + 2 * STATE_LIMIT, raw))

@@ -124,6 +124,8 @@ def new_spikes(form: Form, entities: int, steps: int) -> Array:
 def take_activity(scratch: Scratch) -> Activity:
     """What the integer kernels have met since the last call."""
     peak_input, peak_current = scratch.peaks[:2].max(axis=1).tolist()
-    activity = Activity(int(peak_input), int(peak_current) >> STATE_SHIFT, *map(int, scratch.peaks[2:].sum(axis=1)))
+    activity = Activity(
+        int(peak_input), int(peak_current) >> STATE_SHIFT, *map(int, scratch.peaks[2:].sum(axis=1))
+    )
     scratch.peaks[:] = 0
     return activity

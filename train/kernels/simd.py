@@ -13,7 +13,16 @@ from typing import Any
 import numba
 from llvmlite import ir
 from numba.core import cgutils, types
-from numba.extending import NativeValue, intrinsic, lower_builtin, models, overload_attribute, register_model, type_callable, unbox
+from numba.extending import (
+    NativeValue,
+    intrinsic,
+    lower_builtin,
+    models,
+    overload_attribute,
+    register_model,
+    type_callable,
+    unbox,
+)
 
 I1, I32, I64 = ir.IntType(1), ir.IntType(32), ir.IntType(64)
 
@@ -67,7 +76,9 @@ unbox(FormType)(lambda _type, _object, c: NativeValue(c.context.get_dummy_value(
 @register_model(Vector)
 class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Vector) -> None:
-        super().__init__(manager, kind, ir.VectorType(manager.lookup(kind.dtype).get_value_type(), kind.lanes))
+        super().__init__(
+            manager, kind, ir.VectorType(manager.lookup(kind.dtype).get_value_type(), kind.lanes)
+        )
 
 
 @register_model(Word)
@@ -88,7 +99,9 @@ _constant_attribute("slots")
 
 
 def _pointer(context: Any, builder: Any, array: Any, data: Any, row: Any, kind: types.Type) -> Any:
-    start = data if isinstance(array, types.CPointer) else context.make_array(array)(context, builder, data).data
+    start = (
+        data if isinstance(array, types.CPointer) else context.make_array(array)(context, builder, data).data
+    )
     row = builder.sext(row, I64) if row.type != I64 else row
     return builder.gep(builder.bitcast(start, context.get_value_type(kind).as_pointer()), [row])
 
@@ -107,7 +120,9 @@ def _call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
     first = arguments[0].type
     suffix = f"v{first.count}{first.element.intrinsic_name}" if isinstance(first, ir.VectorType) else first
     signature = ir.FunctionType(result, [argument.type for argument in arguments])
-    return builder.call(cgutils.get_or_insert_function(builder.module, signature, f"{name}.{suffix}"), arguments)
+    return builder.call(
+        cgutils.get_or_insert_function(builder.module, signature, f"{name}.{suffix}"), arguments
+    )
 
 
 @intrinsic
@@ -134,7 +149,9 @@ def stream(_: Any, array: Any, row: Any, value: Any) -> Any:
     """`store` past the caches, for what is not read again soon. `array` must start on a cache line."""
 
     def emit(context: Any, builder: Any, _: Any, values: Any) -> None:
-        stored = builder.store(values[2], _pointer(context, builder, array, values[0], values[1], value), align=64)
+        stored = builder.store(
+            values[2], _pointer(context, builder, array, values[0], values[1], value), align=64
+        )
         stored.set_metadata("nontemporal", builder.module.add_metadata([I32(1)]))
 
     return types.void(array, row, value), emit
@@ -195,8 +212,12 @@ def _operator(symbol: Any, on_floats: Any, on_integers: Any, result: Any = None)
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         kind = next(kind for kind in signature.args if isinstance(kind, Vector | Word))
-        operands = (_spread(context, builder, *pair, kind) for pair in zip(values, signature.args, strict=True))
-        value = (on_floats if getattr(kind, "dtype", None) == types.float32 else on_integers)(builder, *operands)
+        operands = (
+            _spread(context, builder, *pair, kind) for pair in zip(values, signature.args, strict=True)
+        )
+        value = (on_floats if getattr(kind, "dtype", None) == types.float32 else on_integers)(
+            builder, *operands
+        )
         return builder.bitcast(value, ir.IntType(kind.lanes)) if result else value
 
     type_callable(symbol)(lambda _: typer)
@@ -205,7 +226,9 @@ def _operator(symbol: Any, on_floats: Any, on_integers: Any, result: Any = None)
 
 
 def _comparison(symbol: Any, sign: str) -> None:
-    _operator(symbol, lambda b, x, y: b.fcmp_ordered(sign, x, y), lambda b, x, y: b.icmp_signed(sign, x, y), Word)
+    _operator(
+        symbol, lambda b, x, y: b.fcmp_ordered(sign, x, y), lambda b, x, y: b.icmp_signed(sign, x, y), Word
+    )
 
 
 _B = ir.IRBuilder
@@ -296,7 +319,10 @@ def total(_: Any, vector: Any) -> Any:
         (value,), half = values, vector.lanes // 2
         while half:
             picks = (ir.VectorType(I32, half)(list(range(at, at + half))) for at in (0, half))
-            value, half = builder.fadd(*(builder.shuffle_vector(value, value, pick) for pick in picks)), half // 2
+            value, half = (
+                builder.fadd(*(builder.shuffle_vector(value, value, pick) for pick in picks)),
+                half // 2,
+            )
         return builder.extract_element(value, I32(0))
 
     return types.float32(vector), emit
@@ -324,7 +350,9 @@ def magnitude(x: Any) -> Any:
 
 
 @part
-def multiply(form: Any, out: Any, a: Any, row_step: int, depth_step: int, b: Any, rows: int, depth: int) -> None:
+def multiply(
+    form: Any, out: Any, a: Any, row_step: int, depth_step: int, b: Any, rows: int, depth: int
+) -> None:
     """out[r] += sum over k < depth of a[r * row_step + k * depth_step] * b[k], for rows of `out` and `b`.
 
     Rows go four at a time, so `out` and `a` must have room up to the next multiple of four. A row's
