@@ -52,7 +52,13 @@ def _count_rows(graph: Any, wiring: Any, prices: Any, seats: Any, work: Any, row
             population, lane = divmod(by_core[seat], n)
             if population >= entities:
                 for edge in range(spans[population - entities, 0], spans[population - entities, 1]):
-                    count = _hear(bits, heard, count, source[edge] * n + lane, relay_bits * (not instant[kind[edge], lane]))
+                    count = _hear(
+                        bits,
+                        heard,
+                        count,
+                        source[edge] * n + lane,
+                        relay_bits * (not instant[kind[edge], lane]),
+                    )
                 continue
             clock += clocked[lane] * clock_bits
             for j in range(n):
@@ -83,13 +89,26 @@ class Checker:
         self.demand = demand = Demand.of(network, placement.target)
         self.placement, relays, edges = placement, network.relays, network.graph.edges
         core = placement.core.ravel()
-        self._graph = (edges.start, edges.source, edges.type, np.append(0, np.cumsum(relays.per_entity)), relays.spans)
+        self._graph = (
+            edges.start,
+            edges.source,
+            edges.type,
+            np.append(0, np.cumsum(relays.per_entity)),
+            relays.spans,
+        )
         self._neurons = np.bincount(core, minlength=placement.cores)
-        self._seats = (np.argsort(core, kind="stable"), np.append(0, np.cumsum(self._neurons)), core, placement.chip)
+        self._seats = (
+            np.argsort(core, kind="stable"),
+            np.append(0, np.cumsum(self._neurons)),
+            core,
+            placement.chip,
+        )
         longest = demand.longest_delay
         of_entities = np.where(relays.per_entity > 0, demand.state_words(0), demand.state_words(longest))
         words = np.append(of_entities, np.full(len(relays), demand.state_words(longest - 1)))
-        self._state = np.ceil(np.bincount(core, np.repeat(words, demand.neurons), placement.cores)).astype(np.int64)
+        self._state = np.ceil(np.bincount(core, np.repeat(words, demand.neurons), placement.cores)).astype(
+            np.int64
+        )
 
     def usage(self, instant: Array) -> Usage:
         """Under a query relation whose zero delays are `instant` [edge type, sender]."""
@@ -97,12 +116,21 @@ class Checker:
         core, size = self._seats[2], placement.core.size
         rows, reach = np.zeros((placement.cores, 2), np.int64), np.zeros((size, 3), np.int32)
         wiring = (demand.present, demand.clocked, np.array(instant), instant.any(axis=1))
-        prices = (*(demand.synapse_bits[k] for k in ("delayed", "instant", "relay", "clock")), demand.target["word_bits"])
+        prices = (
+            *(demand.synapse_bits[k] for k in ("delayed", "instant", "relay", "clock")),
+            demand.target["word_bits"],
+        )
         work = (np.zeros(size, np.int64), np.zeros(size, np.int64), np.zeros(demand.neurons, np.int64))
         _count_rows(self._graph, wiring, prices, self._seats, work, rows, reach)
         synapse_words, input_axons = rows.T
         output_axons = np.bincount(core, reach[:, 0], placement.cores).astype(np.int64)
-        used = [self._neurons, self._state + synapse_words + input_axons, synapse_words, input_axons, output_axons]
+        used = [
+            self._neurons,
+            self._state + synapse_words + input_axons,
+            synapse_words,
+            input_axons,
+            output_axons,
+        ]
         return Usage(np.column_stack(used) + demand.target.capacity - demand.room, reach)
 
     def worst_case(self, threads: int | None = None) -> tuple[Array, Array]:
@@ -112,7 +140,9 @@ class Checker:
             usage = self.usage(instant)
             return usage.cores, usage.reach.sum(axis=0, dtype=np.int64)
 
-        cores, axons = zip(*parallel_map(count, list(self.demand.instant), thread_count(threads)), strict=True)
+        cores, axons = zip(
+            *parallel_map(count, list(self.demand.instant), thread_count(threads)), strict=True
+        )
         return np.max(cores, axis=0), np.max(axons, axis=0)
 
 
@@ -124,8 +154,12 @@ def check_placement(network: Network, threads: int | None = None) -> tuple[Array
     capacity, per_chip = placement.target.capacity, placement.target["cores_per_chip"]
     for core, resource in np.argwhere(cores > capacity)[:1]:
         name = RESOURCES[resource].replace("_", " ")
-        raise GrsnnError(f"core {core} is overfull: it needs {cores[core, resource]:,} {name} and has {capacity[resource]:,}.")
+        raise GrsnnError(
+            f"core {core} is overfull: it needs {cores[core, resource]:,} {name} and has {capacity[resource]:,}."
+        )
     sizes = np.bincount(placement.chip)
     if sizes.max() > per_chip:
-        raise GrsnnError(f"chip {sizes.argmax()} is overfull: it is given {sizes.max()} cores and has {per_chip}.")
+        raise GrsnnError(
+            f"chip {sizes.argmax()} is overfull: it is given {sizes.max()} cores and has {per_chip}."
+        )
     return cores, axons

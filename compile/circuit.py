@@ -49,7 +49,7 @@ def parallel_rank(network: Network) -> Array:
     return rank_within(edges.target.astype(np.int64) * edges.entity_count + edges.source)
 
 
-def _projection(
+def projection(
     sender: Population, receiver: Population, cells: tuple[Array, ...], bits: int, shift: int
 ) -> Iterator[Projection]:
     """From rows, columns, levels and perhaps delays, which broadcast. Zero weights are dropped."""
@@ -61,7 +61,9 @@ def _projection(
         assert order.nnz == len(rows), "two synapses share a cell"
 
         def matrix(values: Array, dtype: type) -> sparse.csr_matrix:
-            return sparse.csr_matrix((values[order.data].astype(dtype), order.indices.copy(), order.indptr.copy()), shape)
+            return sparse.csr_matrix(
+                (values[order.data].astype(dtype), order.indices.copy(), order.indptr.copy()), shape
+            )
 
         delay_matrix = matrix(delays[0], np.int64) if delays else None
         yield Projection(sender, receiver, matrix(levels, np.int32), delay_matrix, bits, shift)
@@ -70,7 +72,11 @@ def _projection(
 def expand(network: Network, relation: int) -> Circuit:
     """The packed layout: all entities in one population, and all relays in another."""
     edges, layer, relays, n = network.graph.edges, network.layer, network.relays, network.config.neurons
-    lif, relay, clock = Population("lif", network.neurons), Population("relay", len(relays) * n), Population("clock", 1)
+    lif, relay, clock = (
+        Population("lif", network.neurons),
+        Population("relay", len(relays) * n),
+        Population("clock", 1),
+    )
     lanes, (bits, shift) = np.arange(n, dtype=np.int32), (layer.scale.bits, layer.scale.shift)
     weights, ranks = layer.synapses(relation).astype(np.int8), parallel_rank(network)
     projections: list[Projection] = []
@@ -80,17 +86,25 @@ def expand(network: Network, relation: int) -> Circuit:
         kind, column = edges.type[edge], edges.source[edge] * n + sender
         delay = network.delays[relation][kind, sender]
         via = (relays.of_edge[edge] >= 0) & (delay > 0)
-        rows, levels = edges.target[edge[~via], None] * n + lanes, weights[kind[~via] % len(weights), :, sender[~via]]
-        projections += _projection(lif, lif, (rows, column[~via, None], levels, delay[~via, None]), bits, shift)
+        rows, levels = (
+            edges.target[edge[~via], None] * n + lanes,
+            weights[kind[~via] % len(weights), :, sender[~via]],
+        )
+        projections += projection(
+            lif, lif, (rows, column[~via, None], levels, delay[~via, None]), bits, shift
+        )
         # The relay fires in the step that a spike reaches it, and W then takes one more.
         cells = relays.of_edge[edge[via]] * n + sender[via], column[via], np.ones(1, np.int8), delay[via] - 1
-        projections += _projection(lif, relay, cells, RELAY_BITS, 0)
-    if any(projection.receiver is relay for projection in projections):
-        rows, columns = relays.owner[:, None, None] * n + lanes[:, None], np.arange(relay.size).reshape(-1, 1, n)
-        projections += _projection(relay, lif, (rows, columns, layer.weight), bits, shift)
+        projections += projection(lif, relay, cells, RELAY_BITS, 0)
+    if any(each.receiver is relay for each in projections):
+        rows, columns = (
+            relays.owner[:, None, None] * n + lanes[:, None],
+            np.arange(relay.size).reshape(-1, 1, n),
+        )
+        projections += projection(relay, lif, (rows, columns, layer.weight), bits, shift)
     for levels, digit_shift in bias_digits(layer.bias):
         cells = np.arange(lif.size), np.zeros(1, np.int32), np.tile(levels, edges.entity_count)
-        projections += _projection(clock, lif, cells, BIAS_BITS, digit_shift)
+        projections += projection(clock, lif, cells, BIAS_BITS, digit_shift)
     return _joined([lif], projections)
 
 
@@ -108,11 +122,13 @@ def per_entity(circuit: Circuit, neurons: int) -> Circuit:
             receiver, sender = parts[whole.receiver][row], parts[whole.sender][column]
             block = tuple(slice(part.first, part.first + part.size) for part in (receiver, sender))
             delays = None if whole.delays is None else whole.delays[block]
-            projections.append(replace(whole, sender=sender, receiver=receiver, levels=whole.levels[block], delays=delays))
+            projections.append(
+                replace(whole, sender=sender, receiver=receiver, levels=whole.levels[block], delays=delays)
+            )
     return _joined(parts[circuit.populations[0]], projections)
 
 
 def _joined(lifs: list[Population], projections: list[Projection]) -> Circuit:
     """A circuit of the LIF populations, and of those others that have synapses."""
-    ends = (end for projection in projections for end in (projection.sender, projection.receiver))
+    ends = (end for each in projections for end in (each.sender, each.receiver))
     return Circuit(tuple(dict.fromkeys([*lifs, *ends])), tuple(projections))

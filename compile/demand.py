@@ -33,12 +33,24 @@ class Demand:
         layer, zero = network.layer, network.delays == 0
         zero = zero & np.isin(np.arange(len(zero)), network.graph.edges.type)[:, None]
         distinct = list({pattern.tobytes(): pattern for pattern in zero}.values())
-        clocked = sum((levels != 0 for levels, _ in bias_digits(layer.bias)), np.zeros(len(layer.bias), np.int64))
+        clocked = sum(
+            (levels != 0 for levels, _ in bias_digits(layer.bias)), np.zeros(len(layer.bias), np.int64)
+        )
         longest = int(network.delays.max())
-        return cls(target, network.graph.edges, layer.weight != 0, clocked, np.stack(distinct), layer.scale.bits, longest)
+        return cls(
+            target,
+            network.graph.edges,
+            layer.weight != 0,
+            clocked,
+            np.stack(distinct),
+            layer.scale.bits,
+            longest,
+        )
 
     @classmethod
-    def without_zero_delays(cls, target: Target, edges: Edges, neurons: int, bits: int, longest_delay: int) -> Demand:
+    def without_zero_delays(
+        cls, target: Target, edges: Edges, neurons: int, bits: int, longest_delay: int
+    ) -> Demand:
         """The most that any model trained with `--min-delay 1` can ask."""
         instant = np.zeros((1, len(edges.reverse_type), neurons), bool)
         present = np.ones((neurons, neurons), bool)

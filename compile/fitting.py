@@ -24,7 +24,10 @@ def mapped(network: Network, mapping: str, target: Target, *, split_hubs: bool) 
     demand = Demand.of(network, target)
     names = ["direct"] if not demand.longest_delay else MAPPINGS if mapping == "auto" else [mapping]
     counts = {name: demand.relays(name, split_hubs=split_hubs).per_entity for name in names}
-    options = sorted((replace(network, mapping=name, relay_counts=counts[name]) for name in names), key=lambda n: n.synapses)
+    options = sorted(
+        (replace(network, mapping=name, relay_counts=counts[name]) for name in names),
+        key=lambda n: n.synapses,
+    )
     return [option for option in options if option.synapses <= CLEARLY_LARGER * options[0].synapses]
 
 
@@ -46,18 +49,30 @@ def _remedies(network: Network, demand: Demand, mapping: str) -> Iterator[tuple[
     if demand.weight_bits > 4:
         yield f"--weight-bits 4{also}", replace(demand, weight_bits=4), best
     variant = "" if network.config.has_delays else " --variant delay"
-    for neurons in (demand.neurons, *(size for size in (64, 48, 32, 24, 16, 12, 8, 4) if size < demand.neurons)):
+    for neurons in (
+        demand.neurons,
+        *(size for size in (64, 48, 32, 24, 16, 12, 8, 4) if size < demand.neurons),
+    ):
         for bits in dict.fromkeys([demand.weight_bits, min(4, demand.weight_bits)]):
             options = f"{variant} --min-delay 1" + f" --neurons {neurons}" * (neurons != demand.neurons)
             options += f" --weight-bits {bits}" * (bits != demand.weight_bits)
-            smaller = Demand.without_zero_delays(demand.target, demand.edges, neurons, bits, network.config.max_delay)
-            yield f"a model trained with{options}" + (" and compiled summed" if also else ""), smaller, "summed"
+            smaller = Demand.without_zero_delays(
+                demand.target, demand.edges, neurons, bits, network.config.max_delay
+            )
+            yield (
+                f"a model trained with{options}" + (" and compiled summed" if also else ""),
+                smaller,
+                "summed",
+            )
 
 
 def _advice(network: Network, demand: Demand, mapping: str, chips: int | None) -> str:
     per_chip = demand.target["cores_per_chip"]
     for change, smaller, its_mapping in _remedies(network, demand, mapping):
-        if chips is not None and smaller.neurons * smaller.edges.entity_count > chips * per_chip * smaller.room[0]:
+        if (
+            chips is not None
+            and smaller.neurons * smaller.edges.entity_count > chips * per_chip * smaller.room[0]
+        ):
             continue
         cores = cores_needed(smaller, its_mapping)
         if cores is not None and (chips is None or cores <= chips * per_chip):
@@ -76,7 +91,9 @@ def placed(network: Network, mapping: str, target: Target, chips: int | None) ->
             failure = f"a neuron of {network.graph.entities[error.entity]!r} {error}"
     if not packed:
         advice = _advice(options[0], demand, mapping, chips)
-        raise GrsnnError(f"the network does not fit Loihi 2: {failure}. {advice} --target cpu has no such limit.")
+        raise GrsnnError(
+            f"the network does not fit Loihi 2: {failure}. {advice} --target cpu has no such limit."
+        )
     core, network = min(packed, key=lambda entry: entry[0].max())
     cores, per_chip = int(core.max()) + 1, target["cores_per_chip"]
     if chips is not None and cores > chips * per_chip:
@@ -96,7 +113,9 @@ def _rewrites(network: Network, placement: Placement) -> dict[str, int]:
     synapses = max(int(network.synapse_counts(relation)[varies].sum()) for relation in range(len(varies)))
     touched, relay = varies.any(axis=1)[edges.type], network.relays.of_edge
     direct = (relay < 0) | (network.delays == 0).any(axis=(0, 2))[edges.type]
-    populations = np.union1d(edges.target[touched & direct], edges.entity_count + relay[touched & (relay >= 0)])
+    populations = np.union1d(
+        edges.target[touched & direct], edges.entity_count + relay[touched & (relay >= 0)]
+    )
     cores = len(np.unique(placement.core[populations]))
     return {"synapses": synapses, "cores": cores, "biases": 2 * network.config.neurons}
 
@@ -116,6 +135,10 @@ def placement_report(network: Network, threads: int | None) -> dict[str, Any]:
             for name, limit, column in zip(RESOURCES, placement.target.capacity, used.T, strict=True)
         },
         "split_entities": int((entity_cores != entity_cores[:, :1]).any(axis=1).sum()),
-        "axons": {"all": int(axons), "between_cores": int(between_cores), "between_chips": int(between_chips)},
+        "axons": {
+            "all": int(axons),
+            "between_cores": int(between_cores),
+            "between_chips": int(between_chips),
+        },
         "relation_change": _rewrites(network, placement),
     }

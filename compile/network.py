@@ -55,7 +55,9 @@ class Relays:
     def of_edge(self) -> Array:
         """Each edge's relay, or -1."""
         relay = np.full(len(self.edges), -1, np.int32)
-        relay[self.per_entity[self.edges.target] > 0] = np.repeat(np.arange(len(self)), np.diff(self.spans)[:, 0])
+        relay[self.per_entity[self.edges.target] > 0] = np.repeat(
+            np.arange(len(self)), np.diff(self.spans)[:, 0]
+        )
         return relay
 
 
@@ -144,13 +146,17 @@ class Network:
         fan_out = np.count_nonzero(self.layer.synapses(relation), axis=1)
         return unrelayed * fan_out + relayed * np.where(self.delays[relation] == 0, fan_out, 1)
 
+    @property
+    def clock_synapses(self) -> int:
+        digits = bias_digits(self.layer.bias)
+        return len(self.graph.entities) * sum(int(np.count_nonzero(levels)) for levels, _ in digits)
+
     @cached_property
     def synapses(self) -> int:
         """Synapses with a weight other than 0, under the query relation that needs most."""
         same = self.layer.gains is None and (not len(self.relays) or self.delays.all())
         of_edges = max(self.synapse_counts(q).sum() for q in range(1 if same else len(self.delays)))
-        of_clock = sum(np.count_nonzero(levels) for levels, _ in bias_digits(self.layer.bias))
-        return int(of_edges + len(self.relays) * np.count_nonzero(self.layer.weight) + len(self.graph.entities) * of_clock)
+        return int(of_edges + len(self.relays) * np.count_nonzero(self.layer.weight) + self.clock_synapses)
 
     def on(self, data: Dataset, relay_counts: Array) -> Network:
         """The same integers on another graph, not placed."""

@@ -42,11 +42,18 @@ def _pack_relays(demand: Demand, relays: Relays, order: Array, slices: Array) ->
     edges, used = demand.edges, relays.of_edge >= 0
     senders = _counts(relays.of_edge[used], edges.source[used], (len(relays), edges.entity_count))
     senders.data *= demand.synapse_bits["relay"]
-    bits, room, state = np.zeros(edges.entity_count, np.int64), demand.room, demand.state_words(demand.longest_delay - 1)
+    bits, room, state = (
+        np.zeros(edges.entity_count, np.int64),
+        demand.room,
+        demand.state_words(demand.longest_delay - 1),
+    )
     group, loads, heard = np.empty(len(relays), np.int64), [np.zeros(len(RESOURCES))], []
 
     def cost(relay: int, who: Array, more: Array) -> Array:
-        words, axons = (demand.words(bits[who] + more) - demand.words(bits[who])).sum(), (bits[who] == 0).sum()
+        words, axons = (
+            (demand.words(bits[who] + more) - demand.words(bits[who])).sum(),
+            (bits[who] == 0).sum(),
+        )
         return np.array([1, words + axons + state, words, axons, slices[relays.owner[relay]]])
 
     for relay in np.argsort(np.argsort(order)[relays.owner], kind="stable").tolist():
@@ -118,7 +125,10 @@ def _fan_out(demand: Demand, relays: Relays, group: Array, slices: Array) -> Arr
     via = relays.of_edge >= 0
     direct = ~via | demand.instant.any(axis=(0, 2))[edges.type]
     groups = _counts(edges.source[via], group[relays.of_edge[via]], (count, group.max(initial=0) + 1))
-    return np.diff(groups.indptr) + (_counts(edges.source[direct], edges.target[direct], (count, count)) > 0) @ slices
+    return (
+        np.diff(groups.indptr)
+        + (_counts(edges.source[direct], edges.target[direct], (count, count)) > 0) @ slices
+    )
 
 
 def pack(demand: Demand, relays: Relays) -> Array:

@@ -25,7 +25,9 @@ def _partition(links: sparse.spmatrix, parts: int) -> Array:
     weights = np.ceil(links.data / max(1, links.data.sum() / 2**29)).astype(dtype)
     adjacency = pymetis.CSRAdjacency(links.indptr.astype(dtype), links.indices.astype(dtype))
     options = pymetis.Options(seed=0)
-    return np.asarray(pymetis.part_graph(parts, adjacency, eweights=weights, recursive=True, options=options)[1])
+    return np.asarray(
+        pymetis.part_graph(parts, adjacency, eweights=weights, recursive=True, options=options)[1]
+    )
 
 
 def _links(senders: Array, receivers: Array, size: int) -> sparse.csr_matrix:

@@ -16,9 +16,16 @@ from grsnn.core.arrays import Array
 from grsnn.core.dataset import Dataset
 from grsnn.core.errors import GrsnnError, InputError, require_choice, require_range
 from grsnn.core.files import PathLike, require_writable
-from grsnn.core.fixedpoint import DECAY_BITS, STATE_SHIFT, WEIGHT_BITS, Activity, IntegerLayer, RealLayer, Scale
-from grsnn.core.loading import load_data
-from grsnn.train.checkpoint import Model, load_model
+from grsnn.core.fixedpoint import (
+    DECAY_BITS,
+    STATE_SHIFT,
+    WEIGHT_BITS,
+    Activity,
+    IntegerLayer,
+    RealLayer,
+    Scale,
+)
+from grsnn.train.checkpoint import Model, data_for, load_model
 from grsnn.train.evaluation import evaluate_on, sample_queries
 
 if TYPE_CHECKING:
@@ -28,15 +35,6 @@ TARGETS = ("loihi2", "cpu")
 CALIBRATION_QUERIES = 64
 HUB_QUERIES = 16
 REPORT_TRIPLES = 256
-
-
-def data_for(model: Model, source: Any, columns: str | None = None, *, split: bool = False) -> Dataset:
-    """Another graph, numbered for `model`. Unless `split`, all edges of a single file are facts."""
-    seed = model.training.get("settings", {}).get("seed", 0)
-    data, trained_on = load_data(source, columns=columns, split=split, seed=seed), model.data.graph
-    for line in data.notes:
-        progress.note(line)
-    return data.with_relations(trained_on.relations, plain=trained_on.plain)
 
 
 def on_graph(network: Network, data: Dataset) -> Network:
@@ -147,10 +145,16 @@ def _rounding(real: RealLayer, layer: IntegerLayer) -> dict[str, float]:
     pairs = {
         "weights": (weights, layer.synapses(0) * layer.scale.step(real.threshold)),
         "biases": (real.bias, layer.bias * unit),
-        "currents": (real.injection, (layer.injection << layer.injection_exponent) * unit / (1 << STATE_SHIFT)),
+        "currents": (
+            real.injection,
+            (layer.injection << layer.injection_exponent) * unit / (1 << STATE_SHIFT),
+        ),
         "decay": (np.array([real.leak]), layer.kept / (1 << DECAY_BITS)),
     }
-    return {name: float(np.linalg.norm(got - true) / (np.linalg.norm(true) or 1)) for name, (true, got) in pairs.items()}
+    return {
+        name: float(np.linalg.norm(got - true) / (np.linalg.norm(true) or 1))
+        for name, (true, got) in pairs.items()
+    }
 
 
 def _accuracy(network: Network, module: GRSNN, queries: Array, threads: int | None) -> dict[str, Any]:
@@ -161,7 +165,10 @@ def _accuracy(network: Network, module: GRSNN, queries: Array, threads: int | No
     if not len(holder.valid):  # a bare graph has no questions, so ask those that the model was chosen on
         holder = replace(network.model.data, inductive=None)
     sides = {
-        "before": (module_engine(module, network.graph, None, threads), module_engine(module, holder.graph, None, threads)),
+        "before": (
+            module_engine(module, network.graph, None, threads),
+            module_engine(module, holder.graph, None, threads),
+        ),
         "after": (network.fast_engine(threads), on_graph(network, holder).fast_engine(threads)),
     }
     found: dict[str, Any] = {}

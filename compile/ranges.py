@@ -64,6 +64,8 @@ def choose_scale(
                 return Choice(scale, "calibrated", load)
             scale = ladder[ladder.index(scale) + 1]
         elif scale.threshold == 1:
-            raise GrsnnError("a hub's input overflows the chip at every scale. Retrain with a smaller --linear-scale.")
+            raise GrsnnError(
+                "a hub's input overflows the chip at every scale. Retrain with a smaller --linear-scale."
+            )
         else:
             scale = real.fit_scale(bits, scale.threshold / real.threshold / max(load * HEADROOM, 1.05))

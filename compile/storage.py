@@ -10,13 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from grsnn.core.archive import NETWORK_HEADER, checked_archive, file_kind, header_text, parse_header, reading
-from grsnn.core.arrays import Array
-from grsnn.core.errors import InputError
-from grsnn.core.files import PathLike, atomic_write
 from grsnn.compile.network import Network, Placement
 from grsnn.compile.target import Target
+from grsnn.core.archive import NETWORK_HEADER, checked_archive, file_kind, header_text, read_header, reading
+from grsnn.core.arrays import Array
 from grsnn.core.dataset import Dataset
+from grsnn.core.errors import InputError
+from grsnn.core.files import PathLike, atomic_write
 from grsnn.core.fixedpoint import IntegerLayer, Scale
 from grsnn.core.sourced import constants
 from grsnn.train.checkpoint import model_summary, restored_model, stored_model
@@ -32,7 +32,12 @@ SEMANTICS = {
 
 
 def network_summary(network: Network) -> dict[str, Any]:
-    return model_summary(network.model) | {"inductive": None} | network.data.holding("test").summary() | {**network.report}
+    return (
+        model_summary(network.model)
+        | {"inductive": None}
+        | network.data.holding("test").summary()
+        | {**network.report}
+    )
 
 
 def save_network(network: Network, path: PathLike) -> None:
@@ -61,13 +66,17 @@ def save_network(network: Network, path: PathLike) -> None:
     }
     with atomic_write(path) as file, zipfile.ZipFile(file, "w") as archive:
         # A ZipInfo has a fixed date, so the same network gives the same bytes.
-        archive.writestr(zipfile.ZipInfo(NETWORK_HEADER), header_text("network", header), zipfile.ZIP_DEFLATED)
+        archive.writestr(
+            zipfile.ZipInfo(NETWORK_HEADER), header_text("network", header), zipfile.ZIP_DEFLATED
+        )
         for group, arrays in groups.items():
             for name, array in arrays.items():
                 if array is not None:
                     buffer = io.BytesIO()
                     np.lib.format.write_array(buffer, array, version=(1, 0), allow_pickle=False)
-                    archive.writestr(zipfile.ZipInfo(f"{group}/{name}.npy"), buffer.getvalue(), zipfile.ZIP_DEFLATED, 3)
+                    archive.writestr(
+                        zipfile.ZipInfo(f"{group}/{name}.npy"), buffer.getvalue(), zipfile.ZIP_DEFLATED, 3
+                    )
 
 
 def _array(content: bytes) -> Array:
@@ -75,7 +84,9 @@ def _array(content: bytes) -> Array:
     file = io.BytesIO(content)
     np.lib.format.read_magic(file)
     shape, fortran, dtype = np.lib.format.read_array_header_1_0(file)
-    return np.frombuffer(content, dtype, math.prod(shape), file.tell()).reshape(shape, order="F" if fortran else "C")
+    return np.frombuffer(content, dtype, math.prod(shape), file.tell()).reshape(
+        shape, order="F" if fortran else "C"
+    )
 
 
 def load_network(path: PathLike) -> Network:
@@ -83,7 +94,7 @@ def load_network(path: PathLike) -> Network:
     with reading(path, "network"), checked_archive(path) as archive:
         if file_kind(path) == "model":
             raise InputError("this is a model, not a compiled network. Run grsnn-compile on it first.")
-        header = parse_header(archive.read(NETWORK_HEADER), "network")
+        header = read_header(archive, "network")
 
         def group(prefix: str) -> dict[str, Array]:
             names = (name for name in archive.namelist() if name.startswith(f"{prefix}/"))
@@ -94,9 +105,12 @@ def load_network(path: PathLike) -> Network:
         return Network(
             model=model,
             data=Dataset.from_stored(header["data"], group("data")) if header["data"] else model.data,
-            layer=IntegerLayer(scale=scale, kept=header["kept"], injection_exponent=exponent, **group("layer")),
+            layer=IntegerLayer(
+                scale=scale, kept=header["kept"], injection_exponent=exponent, **group("layer")
+            ),
             mapping=header["mapping"],
-            placement=header["target"] and Placement(Target(constants(header["target"])), **group("placement")),
+            placement=header["target"]
+            and Placement(Target(constants(header["target"])), **group("placement")),
             report=dict(header["report"]),
             **group("network"),
         )

@@ -52,11 +52,16 @@ class Target:
 
     def load(self, peak_input: float, peak_current: float) -> float:
         """The larger share of its range that either takes. Both are in input units."""
-        input_max, current_max = (1 << self["input_bits"] - 1) - 1, (1 << self["state_bits"] - 1 - STATE_SHIFT) - 1
+        input_max, current_max = (
+            (1 << self["input_bits"] - 1) - 1,
+            (1 << self["state_bits"] - 1 - STATE_SHIFT) - 1,
+        )
         return max(peak_input / input_max, peak_current / current_max)
 
     def smallest_board(self, chips: int) -> str | None:
-        return min(((size, name) for name, size in self["boards"].items() if size >= chips), default=(0, None))[1]
+        return min(
+            ((size, name) for name, size in self["boards"].items() if size >= chips), default=(0, None)
+        )[1]
 
     def to_json(self) -> dict[str, Any]:
         return {name: asdict(constant) for name, constant in self.limits.items()}

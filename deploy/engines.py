@@ -39,14 +39,25 @@ class LavaEngine(Engine):
     def __init__(self, network: Network, layout: str = "packed", synapses: str = "auto") -> None:
         require_lava()
         config = network.config
-        scorer = NetxScorer(network.model) if config.head == "spiking" else scorer_for(config, network.model.parameters)
+        scorer = (
+            NetxScorer(network.model)
+            if config.head == "spiking"
+            else scorer_for(config, network.model.parameters)
+        )
         super().__init__(network.graph, config, scorer, integer=True)
         self.network, self.layout, self.synapses = network, layout, choose_synapses(network, layout, synapses)
 
     def _jobs(self, queries: Array) -> list[tuple[Job, Array]]:
         """Each job, with the indices of the queries that it answers."""
-        groups = [np.arange(len(queries))] if self.synapses == "fused" else [group for _, group in by_relation(queries)]
-        return [(Job("queries:simulate", (self.network, queries[g], self.layout, self.synapses)), g) for g in groups]
+        groups = (
+            [np.arange(len(queries))]
+            if self.synapses == "fused"
+            else [group for _, group in by_relation(queries)]
+        )
+        return [
+            (Job("queries:simulate", (self.network, queries[g], self.layout, self.synapses)), g)
+            for g in groups
+        ]
 
     def _run(self, queries: Array, deliver: Callable[[Trial], None]) -> None:
         if not len(queries):
@@ -65,7 +76,7 @@ class LavaEngine(Engine):
 
 def has_loihi_extension() -> bool:
     """Whether Intel's spike adapters are there. Looking for them by import would start Lava in this process."""
-    folders = (spec.submodule_search_locations or [] if (spec := util.find_spec("lava")) else [])
+    folders = spec.submodule_search_locations or [] if (spec := util.find_spec("lava")) else []
     return any((Path(folder) / "proc" / "embedded_io").is_dir() for folder in folders)
 
 
@@ -81,11 +92,15 @@ class ChipEngine(LavaEngine):
                 "community), which is not installed. Use --backend lava for the simulator."
             )
         if network.placement is None:
-            raise InputError("this network was not checked against the chip; compile it with --target loihi2.")
+            raise InputError(
+                "this network was not checked against the chip; compile it with --target loihi2."
+            )
         super().__init__(network, "packed", "stock")
 
     def _jobs(self, queries: Array) -> list[tuple[Job, Array]]:
-        return [(Job("queries:on_chip", (self.network, query)), np.array([i])) for i, query in enumerate(queries)]
+        return [
+            (Job("queries:on_chip", (self.network, query)), np.array([i])) for i, query in enumerate(queries)
+        ]
 
 
 def load(subject: Subject | PathLike) -> Subject:
@@ -111,12 +126,17 @@ def engine_for(
     if backend != "lava" and (layout, synapses) != ("packed", "auto"):
         raise InputError("--layout and --synapses apply to --backend lava only.")
     data = replace(data, inductive=None)
-    on_lava, on_torch = backend in ("lava", "loihi2"), backend == "torch" or (backend is None and str(device) != "cpu")
+    on_lava, on_torch = (
+        backend in ("lava", "loihi2"),
+        backend == "torch" or (backend is None and str(device) != "cpu"),
+    )
     if str(device) != "cpu" and not on_torch:
         raise InputError("only --backend torch runs on a GPU; leave out --backend or --device.")
     if isinstance(subject, Model) and on_lava:
         require_lava()
-        subject = compile_model(subject, target="cpu" if backend == "lava" else "loihi2", graph=data, threads=threads)
+        subject = compile_model(
+            subject, target="cpu" if backend == "lava" else "loihi2", graph=data, threads=threads
+        )
     if isinstance(subject, Model) or on_torch:
         from grsnn.train.module_engines import TorchEngine, module_engine
 

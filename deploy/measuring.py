@@ -6,10 +6,10 @@ import os
 from typing import Any
 
 from grsnn.compile.network import Network
-from grsnn.compile.pipeline import data_for
 from grsnn.core.files import PathLike
 from grsnn.core.threads import thread_count
 from grsnn.deploy.engines import Subject, engine_for, load
+from grsnn.train.checkpoint import data_for
 from grsnn.train.evaluation import ALONE, Evaluation, Share, evaluate_on
 
 
@@ -38,7 +38,9 @@ def evaluate(
     dataset = subject.data if data is None else data_for(model, data, columns, split=True)
 
     def on(place: Any, share: Share) -> Evaluation:
-        engine = engine_for(subject, dataset.holding(split), backend, synapses=synapses, threads=threads, device=place)
+        engine = engine_for(
+            subject, dataset.holding(split), backend, synapses=synapses, threads=threads, device=place
+        )
         return evaluate_on(engine, dataset, split, filter=filter, ties=ties, limit=limit, share=share)
 
     if device == "cpu" and backend != "torch" and "WORLD_SIZE" not in os.environ:

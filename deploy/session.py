@@ -40,7 +40,13 @@ class _Worker:
         self._results, writer = os.pipe()
         try:
             self.process = subprocess.Popen(
-                [sys.executable, "-c", _START, json.dumps([entry for entry in sys.path if entry]), str(writer)],
+                [
+                    sys.executable,
+                    "-c",
+                    _START,
+                    json.dumps([entry for entry in sys.path if entry]),
+                    str(writer),
+                ],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=subprocess.STDOUT,
@@ -110,12 +116,16 @@ class _Worker:
                 busy = now if used != before or self._may_idle else busy
             if len(record) < size and (now - start > self._deadline or now - busy > IDLE_SECONDS):
                 why = "stalled" if now - busy > IDLE_SECONDS else f"gave no result in {self._deadline:g} s"
-                raise GrsnnError(f"Lava {why} and was stopped. Try again, raise GRSNN_LAVA_TIMEOUT, or use --backend fast.")
+                raise GrsnnError(
+                    f"Lava {why} and was stopped. Try again, raise GRSNN_LAVA_TIMEOUT, or use --backend fast."
+                )
         return bytes(record)
 
     def _crash(self) -> GrsnnError:
         self.end(0)
-        errors = re.findall(r"^[\w.]*(?:Error|Exception)\b.*", self._log.decode(errors="replace"), re.MULTILINE)
+        errors = re.findall(
+            r"^[\w.]*(?:Error|Exception)\b.*", self._log.decode(errors="replace"), re.MULTILINE
+        )
         reason = errors[0][:200] if errors else "one of its processes was killed, perhaps for want of memory"
         return GrsnnError(f"Lava crashed: {reason}. Try again, or use --backend fast.")
 
@@ -157,6 +167,6 @@ def lava_session(jobs: list[Job], *, may_idle: bool = False) -> Iterator[Callabl
     try:
         worker.give(jobs)
         yield worker.read
-        grace = 30  # Lava may stop by itself, which a chip needs
+        grace = 30 * may_idle  # a chip must be released in good order; a simulator need not be
     finally:
         worker.end(grace)

@@ -51,14 +51,20 @@ def _require_room(network: Network, layout: str, synapses: str) -> None:
     processes = process_count(network, layout, synapses)
     _require_processes(network, layout, processes)
     expanded = 0 if synapses == "fused" else network.synapses
-    buffers = 0 if synapses == "fused" else (processes if layout == "packed" else 4) * (network.config.longest_delay + 2)
+    buffers = (
+        0
+        if synapses == "fused"
+        else (processes if layout == "packed" else 4) * (network.config.longest_delay + 2)
+    )
     shared = 4 * CHANNEL_SLOTS * network.neurons * (10 + 2 * buffers)
     needed = processes * BYTES_PER_PROCESS + expanded * BYTES_PER_SYNAPSE + network.neurons * BYTES_PER_NEURON
     advice = "Use --backend fast." if synapses == "fused" else "Use --synapses fused, with the packed layout."
     what = f"running {network.neurons:,} neurons and {network.synapses:,} synapses this way in Lava"
     limits.require_memory(needed + shared, what, advice)
     if Path("/dev/shm").is_dir() and shared > (free := shutil.disk_usage("/dev/shm").free):
-        raise InputError(f"{what} needs {shared / 1e6:,.0f} MB in /dev/shm and {free / 1e6:,.0f} MB is free. {advice}")
+        raise InputError(
+            f"{what} needs {shared / 1e6:,.0f} MB in /dev/shm and {free / 1e6:,.0f} MB is free. {advice}"
+        )
 
 
 def choose_synapses(network: Network, layout: str, synapses: str) -> str:

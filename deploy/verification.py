@@ -36,7 +36,11 @@ class Mismatch:
 
     def __str__(self) -> str:
         place = "" if self.layer == "graph" else f"the head's {self.layer} layer for "
-        what = "the voltages differ" if self.layer == "output" else "a spike is " + ("missing" if self.expected else "extra")
+        what = (
+            "the voltages differ"
+            if self.layer == "output"
+            else "a spike is " + ("missing" if self.expected else "extra")
+        )
         return (
             f"{what} at {place}entity {self.entity!r}, neuron {self.neuron}, step {self.step}, "
             f"in the query ({self.source!r}, {self.relation!r})"
@@ -123,7 +127,9 @@ def compare(network: Network, engine: Engine, queries: Array) -> Verification:
 
 def _named(network: Network, query: Array, entity: int, neuron: int, step: int, expected: bool) -> Mismatch:
     graph = network.graph
-    return Mismatch(graph.entities[query[0]], graph.type_name(query[1]), graph.entities[entity], neuron, step, expected)
+    return Mismatch(
+        graph.entities[query[0]], graph.type_name(query[1]), graph.entities[entity], neuron, step, expected
+    )
 
 
 def _first_difference(expected: Array, actual: Array) -> tuple[int, int, int, bool] | None:
@@ -145,7 +151,9 @@ def _differences(engine: Engine, queries: Array, expected: list[Array]) -> list[
     return engine.map(queries, check)
 
 
-def _with_head(result: Verification, network: Network, engine: Engine, queries: Array, words: list[Array]) -> Verification:
+def _with_head(
+    result: Verification, network: Network, engine: Engine, queries: Array, words: list[Array]
+) -> Verification:
     """Compare the head with SLAYER on every distinct input that the queries give it."""
     import torch
 
@@ -161,18 +169,27 @@ def _with_head(result: Verification, network: Network, engine: Engine, queries: 
     asked, entities, trains = (np.array(column) for column in zip(*cases.values(), strict=True))
     relations = asked[:, 1]
     with torch.no_grad():
-        fired, voltages = head.layers(torch.tensor(trains[:, None], dtype=torch.float32), torch.tensor(relations))
-    wanted, wanted_output = fired[:, 0].mT.bool().numpy(), (voltages[:, 0] * HEAD_UNITS).round().long().numpy()
+        fired, voltages = head.layers(
+            torch.tensor(trains[:, None], dtype=torch.float32), torch.tensor(relations)
+        )
+    wanted, wanted_output = (
+        fired[:, 0].mT.bool().numpy(),
+        (voltages[:, 0] * HEAD_UNITS).round().long().numpy(),
+    )
     if isinstance(engine, LavaEngine):
         hidden, output = run_head(network.model, relations, trains)
     else:
-        layers = (scorer.layers(relation, train[None]) for relation, train in zip(relations, trains, strict=True))
+        layers = (
+            scorer.layers(relation, train[None]) for relation, train in zip(relations, trains, strict=True)
+        )
         hidden, output = (np.concatenate(part) for part in zip(*layers, strict=True))
     first, wrong_outputs = result.first_mismatch, np.flatnonzero(output != wanted_output)
     if not first and (found := _first_difference(wanted, hidden)):
         first = replace(_named(network, asked[found[0]], entities[found[0]], *found[1:]), layer="hidden")
     for row in () if first else wrong_outputs[:1]:
-        first = replace(_named(network, asked[row], entities[row], 0, trains.shape[1] - 1, False), layer="output")
+        first = replace(
+            _named(network, asked[row], entities[row], 0, trains.shape[1] - 1, False), layer="output"
+        )
     return replace(
         result,
         mismatches=result.mismatches + int(np.count_nonzero(wanted != hidden)) + len(wrong_outputs),

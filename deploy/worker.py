@@ -69,7 +69,9 @@ def main(results: int) -> None:
         for job in jobs:
             module, name = job.function.split(":")
             function = getattr(import_module(f"grsnn.deploy.lava.{module}"), name)
-            child = multiprocessing.get_context("fork").Process(target=_run_job, args=(function, results, job.arguments))
+            child = multiprocessing.get_context("fork").Process(
+                target=_run_job, args=(function, results, job.arguments)
+            )
             child.start()
             while child.is_alive():  # not join: the child's own children keep its sentinel open
                 child.join(0.05)

@@ -27,7 +27,9 @@ def _load_lava() -> None:
 
     with (
         mock.patch.object(dataclasses, "dataclass", hashable_encoders),
-        mock.patch.object(multiprocessing, "set_start_method", lambda method: set_start_method(method, force=True)),
+        mock.patch.object(
+            multiprocessing, "set_start_method", lambda method: set_start_method(method, force=True)
+        ),
     ):
         import_module("lava.magma.compiler.var_model")
         import_module("lava.magma.runtime.message_infrastructure.multiprocessing")

@@ -37,6 +37,10 @@ def simulate(send: Callable[[bytes], None], path: str, relations: Array, trains:
             send(hidden.tobytes() + ports[2][0].read().astype(np.int32).tobytes())
             del heard[:-1]
 
-    host, model = host_process([head.inp], [hidden_layer.neuron.s_out], [output_layer.neuron.v], feed, read, 1)
-    config = Loihi2SimCfg(select_tag="fixed_pt", select_sub_proc_model=True, exception_proc_model_map={host: model})
+    host, model = host_process(
+        [head.inp], [hidden_layer.neuron.s_out], [output_layer.neuron.v], feed, read, 1
+    )
+    config = Loihi2SimCfg(
+        select_tag="fixed_pt", select_sub_proc_model=True, exception_proc_model_map={host: model}
+    )
     run(host, count * steps + 2, config)

@@ -27,7 +27,12 @@ Hook = Callable[[int, Ports], None]
 
 
 def host_process(
-    sends_to: Sequence[Any], hears: Sequence[Any], variables: Sequence[Any], each_step: Hook, after: Hook, period: int
+    sends_to: Sequence[Any],
+    hears: Sequence[Any],
+    variables: Sequence[Any],
+    each_step: Hook,
+    after: Hook,
+    period: int,
 ) -> tuple[Any, type]:
     """A process joined to these ports and variables, and its model.
 

@@ -41,7 +41,10 @@ def simulate(send: Send, network: Network, queries: Array, layout: str, synapses
     """Run `queries` in one runtime. Unless `synapses` is fused, they share a query relation."""
     models = stock.STOCK_MODELS | {GraphSynapses: GraphSynapsesModel}
     if synapses == "fused":
-        lif, fused = stock.lif(network.layer, _bias(network, queries[0])), GraphSynapses(network, queries[:, 1])
+        lif, fused = (
+            stock.lif(network.layer, _bias(network, queries[0])),
+            GraphSynapses(network, queries[:, 1]),
+        )
         lif.s_out.connect(fused.s_in)
         fused.a_out.connect(lif.a_in)
         wired = stock.Wired([lif], [fused], [])
@@ -53,7 +56,11 @@ def simulate(send: Send, network: Network, queries: Array, layout: str, synapses
         models |= {DelaySparse: EventDrivenDelaySparse} if synapses == "sparse" else {}
     steps, lifs = network.config.time_steps, wired.lifs
     # Spikes still on their way would leak into the next query, so the synapses' buffers are cleared too.
-    cleared = [*(lif.u for lif in lifs), *(lif.v for lif in lifs), *(process.a_buff for process in wired.synapses)]
+    cleared = [
+        *(lif.u for lif in lifs),
+        *(lif.v for lif in lifs),
+        *(process.a_buff for process in wired.synapses),
+    ]
 
     def next_query(step: int, ports: Ports) -> None:
         if (query := (step + 1) // steps) < len(queries):
@@ -65,7 +72,9 @@ def simulate(send: Send, network: Network, queries: Array, layout: str, synapses
                 port.wait()
 
     variables = [*(lif.bias_mant for lif in lifs), *cleared]
-    host, model = host_process([], [lif.s_out for lif in lifs], variables, _recorder(network, send), next_query, steps)
+    host, model = host_process(
+        [], [lif.s_out for lif in lifs], variables, _recorder(network, send), next_query, steps
+    )
     chosen = models_by_instance(wired.processes, models) | {host: model}
     run(host, len(queries) * steps, Loihi2SimCfg(select_tag="fixed_pt", exception_proc_model_map=chosen))
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -91,11 +92,19 @@ def _synapses(projection: Projection) -> Any:
     return DelaySparse(delays=delays, max_delay=int(delays.data.max()), **options)
 
 
-def wire(circuit: Circuit, layer: IntegerLayer, bias: Array) -> Wired:
-    made = {population: _neurons(population, layer, bias) for population in circuit.populations}
-    synapses = [_synapses(projection) for projection in circuit.projections]
-    for projection, process in zip(circuit.projections, synapses, strict=True):
+def join(made: Mapping[Population, Any], projections: Sequence[Projection]) -> list[Any]:
+    """Connect the populations' processes through a new synapse process for each projection."""
+    synapses = [_synapses(projection) for projection in projections]
+    for projection, process in zip(projections, synapses, strict=True):
         made[projection.sender].s_out.connect(process.s_in)
         process.a_out.connect(made[projection.receiver].a_in)
+    return synapses
+
+
+def wire(circuit: Circuit, layer: IntegerLayer, bias: Array) -> Wired:
+    made = {population: _neurons(population, layer, bias) for population in circuit.populations}
+    synapses = join(made, circuit.projections)
     lifs = [process for population, process in made.items() if population.kind == "lif"]
-    return Wired(lifs, [process for population, process in made.items() if population.kind != "lif"], synapses)
+    return Wired(
+        lifs, [process for population, process in made.items() if population.kind != "lif"], synapses
+    )
