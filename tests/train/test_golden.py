@@ -10,7 +10,16 @@ from grsnn.train.fast import Workspace, fast_trains
 from grsnn.train.module_engines import module_engine
 from grsnn.train.objective import Objective
 
-CASES = ["delay", "delay_scaled_one_hop", "delay_loose_negatives", "long", "none", "weight", "plus", "homogeneous"]
+CASES = [
+    "delay",
+    "delay_scaled_one_hop",
+    "delay_loose_negatives",
+    "long",
+    "none",
+    "weight",
+    "plus",
+    "homogeneous",
+]
 RUNS = [(case, path) for case in CASES for path in ("torch", "fast")] + [("plus_pna", "torch")]
 pytestmark = pytest.mark.parametrize(("case", "path"), RUNS)
 
@@ -18,7 +27,9 @@ pytestmark = pytest.mark.parametrize(("case", "path"), RUNS)
 def test_spikes_and_scores(shared, case, path):
     golden = Golden(shared, case)
     engine = module_engine(golden.module, golden.graph, path)
-    spikes, scores = zip(*engine.map(golden.queries, lambda trial: (trial.spikes(), trial.scores())), strict=True)
+    spikes, scores = zip(
+        *engine.map(golden.queries, lambda trial: (trial.spikes(), trial.scores())), strict=True
+    )
     assert golden["spikes"].any()
     np.testing.assert_array_equal(np.swapaxes(spikes, 2, 3), golden["spikes"])
     np.testing.assert_array_equal(golden.module.delay_table(), golden["delays"])
@@ -53,4 +64,6 @@ def test_loss_and_gradients(shared, case, path):
     for name, parameter in golden.module.named_parameters():
         expected = golden.gradients[name]
         assert expected.any()
-        np.testing.assert_allclose(parameter.grad, expected, atol=1e-4 * np.abs(expected).max(), rtol=0, err_msg=name)
+        np.testing.assert_allclose(
+            parameter.grad, expected, atol=1e-4 * np.abs(expected).max(), rtol=0, err_msg=name
+        )

@@ -1,0 +1,120 @@
+"""The commands that write models and networks."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any
+
+from grsnn.cli import options as o
+from grsnn.cli.options import option
+from grsnn.cli.terminal import say, show, show_json
+
+
+def training_line(record: Mapping[str, Any]) -> str:
+    line = f"Trained {record['steps']:,} steps ({record['epochs']:.3g} epochs) on the {record['backend']} back end"
+    line += f", {record['seconds_per_step']:.3g} s each." if record["seconds_per_step"] else "."
+    if record["valid_score"] is None:
+        return f"{line} With no validation triples, the last step is kept."
+    return f"{line} Kept step {record['selected_step']:,}: validation {record['criterion'].upper()} {record['valid_score']:.4f}."
+
+
+def train(
+    data: o.Data,
+    output: o.ModelOutput = Path("model.pt"),
+    epochs: Annotated[int | None, option("Stop after this many epochs; 20 if no limit is given.")] = None,
+    steps: Annotated[int | None, option("Stop after this many steps.")] = None,
+    minutes: Annotated[float | None, option("Stop after this much time.")] = None,
+    resume: Annotated[bool, option("Go on from the last checkpoint of the output.", "--resume")] = False,
+    variant: Annotated[str | None, option("delay (the default), none, weight, plus or plus-pna.")] = None,
+    head: Annotated[str | None, option("The scoring head: mlp (the default) or spiking.")] = None,
+    neurons: Annotated[int | None, option("Neurons per entity, 1 to 128; by default 32.")] = None,
+    time_steps: Annotated[
+        int | None, option("Steps per query; by default 10. Delays and leak scale along.")
+    ] = None,
+    min_delay: Annotated[
+        int | None, option("The shortest delay. 1 makes compiled networks far smaller.")
+    ] = None,
+    max_delay: Annotated[int | None, option("The longest delay; by default 0.4 of the time steps.")] = None,
+    weight_bits: Annotated[
+        int | None, option("Train through the chip's arithmetic, with 2 to 8 bits.")
+    ] = None,
+    spike_penalty: Annotated[float | None, option("Weight of the spike rate in the loss; try 1.")] = None,
+    subgraph: Annotated[int | None, option("Train each step on a sample of this many entities.")] = None,
+    batch_size: Annotated[int | None, option("Triples per step.")] = None,
+    learning_rate: Annotated[float | None, option("Adam's learning rate.")] = None,
+    negatives: Annotated[int | None, option("Wrong answers drawn per triple.")] = None,
+    linear_scale: Annotated[float | None, option("Factor on synaptic input; 0.1 suits dense graphs.")] = None,
+    seed: Annotated[
+        int | None, option("Decides the start, the batches and a file's split; by default 0.")
+    ] = None,
+    columns: o.Columns = None,
+    threads: o.Threads = None,
+    device: o.Device = "cpu",
+    json: o.Json = False,
+) -> None:
+    """Train a model. Settings that are left out are the paper's."""
+    settings = {name: value for name, value in locals().items() if name != "json"}
+    from grsnn.train import train
+
+    record = train(**settings).training
+    if json:
+        return show_json({**record, "output": str(output)})
+    say(training_line(record))
+    return say(f"Wrote {output}.")
+
+
+def show_compiled(report: Mapping[str, Any]) -> None:
+    from grsnn.compile import summary
+
+    show(summary.network_table(report), summary.accuracy_table(report), *summary.placement_tables(report))
+
+
+def compile_(
+    model: o.ModelFile,
+    output: Annotated[Path, option("The network file to write.", "-o", "--output")] = Path("model.grsnn"),
+    target: Annotated[str, option("loihi2, or cpu for the same integers without a placement.")] = "loihi2",
+    weight_bits: Annotated[int | None, option("2 to 8; by default as trained, or 8.")] = None,
+    mapping: Annotated[str, option("direct, summed, or auto for the smaller.")] = "auto",
+    chips: Annotated[int | None, option("Fail if the network needs more chips than this.")] = None,
+    target_file: Annotated[Path | None, option("A TOML file of chip limits to use instead of ours.")] = None,
+    netx: Annotated[Path | None, option("Also write the spiking head here, as NetX HDF5.")] = None,
+    graph: o.OtherGraph = None,
+    columns: o.Columns = None,
+    threads: o.Threads = None,
+    json: o.Json = False,
+) -> None:
+    """Quantise a model, and map it to Lava and Loihi 2."""
+    from grsnn.compile import compile_model
+    from grsnn.core.files import require_writable
+
+    for path in filter(None, (output, netx)):
+        require_writable(path, model, graph, target_file)
+    shape = {"weight_bits": weight_bits, "mapping": mapping, "chips": chips, "target_file": target_file}
+    network = compile_model(model, target=target, graph=graph, columns=columns, threads=threads, **shape)  # type: ignore[arg-type]
+    if netx:
+        from grsnn.deploy import export_head
+
+        export_head(network.model, netx)
+    network.save(output)
+    if json:
+        return show_json({**network.report, "output": str(output)})
+    show_compiled(network.report)
+    return say(f"Wrote {output}.")
+
+
+def import_(
+    checkpoint: Annotated[Path, o.argument("CHECKPOINT", "A .pth file from the paper's code.")],
+    config: Annotated[Path, option("The YAML file that it was trained with.")],
+    data: Annotated[str, option("The data that it was trained on.")],
+    output: o.ModelOutput = Path("model.pt"),
+    json: o.Json = False,
+) -> None:
+    """Convert a checkpoint of the paper's authors."""
+    from grsnn.train import import_checkpoint
+    from grsnn.train.checkpoint import model_summary
+
+    model = import_checkpoint(checkpoint, config, data, output)
+    if json:
+        return show_json(model_summary(model) | {"output": str(output)})
+    return say(
+        f"Wrote {output}: the {model.config.variant} variant, with {model.config.neurons} neurons an entity."
+    )
