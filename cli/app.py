@@ -66,7 +66,7 @@ def _application(only: str | None) -> Any:
 
 @contextlib.contextmanager
 def _interruptible() -> Iterator[list[int]]:
-    """Make SIGTERM and SIGHUP unwind as Ctrl-C does, and list those that came. Repeats wait for the clean-up."""
+    """Make SIGTERM and SIGHUP unwind as Ctrl-C does, and list those that came. Repeats wait a little."""
     received: list[int] = []
     last = -float("inf")
 

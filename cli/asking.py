@@ -30,7 +30,10 @@ def reply_table(reply: "Reply", labels: Mapping[str, str]) -> Table:
         for rank, a in enumerate(reply.answers, 1)
     ]
     title = f"({named(reply.head)}, {reply.relation}, {named(reply.tail)})"
-    note = f"{reply.spike_count:,} spikes on the {reply.backend} back end ({reply.arithmetic}). Scores are logits."
+    note = (
+        f"{reply.spike_count:,} spikes on the {reply.backend} back end ({reply.arithmetic}). "
+        "Scores are logits."
+    )
     return Table(title, ["", "Answer", "Score", ""], rows, note, text_columns=2)
 
 
@@ -67,15 +70,18 @@ def run(
         replies.require_format(output)
     labels = _labels(names)
     found = run_many(
-        *(subject, queries or [(head, relation, tail)]),
-        **{"top": top, "new_only": new, "labels": labels, "graph": graph, "columns": columns},  # type: ignore[arg-type]
-        **{
-            "backend": backend,
-            "layout": layout,
-            "synapses": synapses,
-            "threads": threads,
-            "keep_spikes": bool(spikes),
-        },  # type: ignore[arg-type]
+        subject,
+        queries or [(head, relation, tail)],
+        top=top,
+        new_only=new,
+        labels=labels,
+        graph=graph,
+        columns=columns,
+        backend=backend,
+        layout=layout,
+        synapses=synapses,
+        threads=threads,
+        keep_spikes=bool(spikes),
     )
     warn_of_overflows(found[0].overflows)
     if spikes:
@@ -117,11 +123,17 @@ def explain(
     rows = []
     for path in found.paths:
         hops = (
-            f"{'<-' if h.inverse else '-'}{h.relation}{'-' if h.inverse else '->'} {labels.get(h.target, h.target)}"
+            (
+                f"{'<-' if h.inverse else '-'}{h.relation}{'-' if h.inverse else '->'} "
+                f"{labels.get(h.target, h.target)}"
+            )
             for h in path.hops
         )
         rows.append([f"{path.importance:.3f}", " ".join([labels.get(head, head), *hops])])
-    title = f"({labels.get(head, head)}, {found.relation}, {labels.get(tail, tail)}): logit {found.score:.3f} (torch back end)"
+    title = (
+        f"({labels.get(head, head)}, {found.relation}, {labels.get(tail, tail)}): "
+        f"logit {found.score:.3f} (torch back end)"
+    )
     note = "This link is a fact, so its own edge was taken out. " * found.known
     note += "No spike that affects the score went from one to the other." * (not rows)
     return show(Table(title, ["Importance", "Path"], rows, note.strip(), text_columns=2))
@@ -162,7 +174,10 @@ def paths(
     causes = ", ".join(f"{part:.2g} from the {cause}" for cause, part in found.error_parts.items())
     note = f"{len(ranked):,} of {len(found.values):,} nodes; {found.steps:,} steps. "
     note += (
-        f"Alpha {found.alpha:.4g}, {found.neurons} neurons a node. Error at most {found.error_bound:.2g}: {causes}."
+        (
+            f"Alpha {found.alpha:.4g}, {found.neurons} neurons a node. "
+            f"Error at most {found.error_bound:.2g}: {causes}."
+        )
         if causes
         else "Exact."
     )

@@ -10,11 +10,17 @@ from grsnn.cli.terminal import say, show, show_json
 
 
 def training_line(record: Mapping[str, Any]) -> str:
-    line = f"Trained {record['steps']:,} steps ({record['epochs']:.3g} epochs) on the {record['backend']} back end"
+    line = (
+        f"Trained {record['steps']:,} steps ({record['epochs']:.3g} "
+        f"epochs) on the {record['backend']} back end"
+    )
     line += f", {record['seconds_per_step']:.3g} s each." if record["seconds_per_step"] else "."
     if record["valid_score"] is None:
         return f"{line} With no validation triples, the last step is kept."
-    return f"{line} Kept step {record['selected_step']:,}: validation {record['criterion'].upper()} {record['valid_score']:.4f}."
+    return (
+        f"{line} Kept step {record['selected_step']:,}: "
+        f"validation {record['criterion'].upper()} {record['valid_score']:.4f}."
+    )
 
 
 def train(
@@ -88,8 +94,17 @@ def compile_(
 
     for path in filter(None, (output, netx)):
         require_writable(path, model, graph, target_file)
-    shape = {"weight_bits": weight_bits, "mapping": mapping, "chips": chips, "target_file": target_file}
-    network = compile_model(model, target=target, graph=graph, columns=columns, threads=threads, **shape)  # type: ignore[arg-type]
+    network = compile_model(
+        model,
+        target=target,
+        graph=graph,
+        columns=columns,
+        weight_bits=weight_bits,
+        mapping=mapping,
+        chips=chips,
+        target_file=target_file,
+        threads=threads,
+    )
     if netx:
         from grsnn.deploy import export_head
 

@@ -34,6 +34,7 @@ def inspect(
     from grsnn.core.archive import file_kind, peek
     from grsnn.core.loading import load_data
 
+    found: dict[str, Any]
     if kind := file_kind(source):
         found = {"kind": kind} | peek(source, kind)
     else:
@@ -91,7 +92,10 @@ def evaluate(
         [_METRICS.get(name, name.replace("_", " ").capitalize()), f"{value:.4f}"]
         for name, value in figures.items()
     ]
-    protocol = f"ranked among {result.candidates:,} entities in both directions; filter {result.filter}, ties {result.ties}"
+    protocol = (
+        f"ranked among {result.candidates:,} entities in both directions; "
+        f"filter {result.filter}, ties {result.ties}"
+    )
     protocol = protocol if result.criterion == "mrr" else "half of them links and half unlinked pairs"
     note = f"{result.queries:,} queries, {protocol}. {1e3 * result.seconds_per_query:.3g} ms each."
     return show(
@@ -110,8 +114,11 @@ def show_verification(result: "Verification") -> None:
     ]
     rows += [["Spikes in the head", result.head_spikes]] * (result.head_spikes is not None)
     rows += [["Mismatches", result.mismatches]]
+    changed = result.float_differences / result.compared
     note = (
-        f"Apart from this, quantising changes {result.float_differences / result.compared:.2%} of the neuron steps; "
+        f"Apart from this, quantising changes {changed:.2%} of the neuron steps; "
+        ""
+        ""
         f"the float model fires {result.float_spikes:,} spikes."
     )
     title = f"{result.backend} ({how}{result.mapping} mapping) against PyTorch in quantised mode"

@@ -41,7 +41,8 @@ def demo(
     network = compile_model(model, output / "model.grsnn")
     found, tested = network.report, evaluate(network)
     tell(
-        f"   {found['neurons']:,} neurons and {found['synapses']:,} synapses; Loihi 2 cores (estimated): {found['cores']}."
+        f"   {found['neurons']:,} neurons and {found['synapses']:,} synapses; "
+        f"Loihi 2 cores (estimated): {found['cores']}."
     )
     tell(f"   MRR {tested.score:.3f} on {tested.queries} questions about their missing facts.")
 

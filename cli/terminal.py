@@ -93,7 +93,7 @@ class _Bars:
         from rich import progress as bars
         from rich.console import Console
 
-        columns = [
+        columns: list[Any] = [
             "{task.description}",
             bars.BarColumn(),
             bars.MofNCompleteColumn(),
@@ -102,7 +102,7 @@ class _Bars:
         console = Console(stderr=True)
         self._bars = bars.Progress(
             *columns, "{task.fields[detail]}", console=console, transient=True, redirect_stdout=False
-        )  # type: ignore[arg-type]
+        )
 
     def begin(self, label: str, total: int | None, done: int) -> object:
         self._bars.start()

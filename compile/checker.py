@@ -41,13 +41,13 @@ def _hear(bits: Any, heard: Any, count: int, sender: int, more: int) -> int:
 def _count_rows(graph: Any, wiring: Any, prices: Any, seats: Any, work: Any, rows: Any, reach: Any) -> None:
     """Fill `rows` [core] with synapse words and input axons, and `reach`."""
     start, source, kind, first_relay, spans = graph
-    present, clocked, instant, any_instant = wiring
+    present, by_type, clocked, instant, any_instant = wiring
     delayed_bits, instant_bits, relay_bits, clock_bits, word_bits = prices
     by_core, bounds, core_of, chip = seats
     bits, heard, synapses = work
     n, entities = len(present), len(start) - 1
     for core in range(len(chip)):
-        count, clock = 0, 0
+        count, clock, first_seat = 0, 0, bounds[core]
         for seat in range(bounds[core], bounds[core + 1]):
             population, lane = divmod(by_core[seat], n)
             if population >= entities:
@@ -70,11 +70,16 @@ def _count_rows(graph: Any, wiring: Any, prices: Any, seats: Any, work: Any, row
                 if any_instant[kind[edge]] or not relayed:
                     for j in range(n):
                         price = instant_bits * instant[kind[edge], j] if relayed else delayed_bits
+                        if len(by_type):
+                            synapses[j] = 0
+                            for neuron in by_core[first_seat : seat + 1]:
+                                synapses[j] += by_type[kind[edge], neuron % n, j]
                         count = _hear(bits, heard, count, source[edge] * n + j, synapses[j] * price)
             for j in range(n):
                 for relay in range(first_relay[population], first_relay[population + 1]):
                     count = _hear(bits, heard, count, (entities + relay) * n + j, synapses[j] * instant_bits)
                 synapses[j] = 0
+            first_seat = seat + 1
         rows[core, 0], rows[core, 1] = -(-clock // word_bits), count
         for sender in heard[:count]:
             rows[core, 0] += -(-bits[sender] // word_bits)
@@ -110,12 +115,17 @@ class Checker:
             np.int64
         )
 
-    def usage(self, instant: Array) -> Usage:
-        """Under a query relation whose zero delays are `instant` [edge type, sender]."""
+    def usage(self, instant: Array, by_type: Array | None = None) -> Usage:
+        """Under a query relation whose zero delays are `instant` [edge type, sender].
+
+        Where each edge type has weights of its own, `by_type` [edge type, receiver, sender] says which are
+        not zero. Without it, room is counted for all that could be.
+        """
         demand, placement = self.demand, self.placement
         core, size = self._seats[2], placement.core.size
         rows, reach = np.zeros((placement.cores, 2), np.int64), np.zeros((size, 3), np.int32)
-        wiring = (demand.present, demand.clocked, np.array(instant), instant.any(axis=1))
+        by_type = np.empty((0, 0, 0), bool) if by_type is None else by_type
+        wiring = (demand.present, by_type, demand.clocked, np.array(instant), instant.any(axis=1))
         prices = (
             *(demand.synapse_bits[k] for k in ("delayed", "instant", "relay", "clock")),
             demand.target["word_bits"],
@@ -155,7 +165,8 @@ def check_placement(network: Network, threads: int | None = None) -> tuple[Array
     for core, resource in np.argwhere(cores > capacity)[:1]:
         name = RESOURCES[resource].replace("_", " ")
         raise GrsnnError(
-            f"core {core} is overfull: it needs {cores[core, resource]:,} {name} and has {capacity[resource]:,}."
+            f"core {core} is overfull: it needs {cores[core, resource]:,} "
+            f"{name} and has {capacity[resource]:,}."
         )
     sizes = np.bincount(placement.chip)
     if sizes.max() > per_chip:

@@ -80,6 +80,7 @@ def expand(network: Network, relation: int) -> Circuit:
     lanes, (bits, shift) = np.arange(n, dtype=np.int32), (layer.scale.bits, layer.scale.shift)
     weights, ranks = layer.synapses(relation).astype(np.int8), parallel_rank(network)
     projections: list[Projection] = []
+    cells: tuple[Array, ...]
     for rank in range(ranks.max(initial=-1) + 1):
         chosen = np.flatnonzero(ranks == rank)
         edge, sender = np.repeat(chosen, n), np.tile(lanes, len(chosen))

@@ -75,7 +75,8 @@ def distance_network(
     unit = Fraction(math.gcd(*(x.numerator for x in exact)), math.lcm(*(x.denominator for x in exact)))
     if exact[-1] / unit > MOST_STEPS_AN_EDGE:
         raise InputError(
-            f"exact distances need steps of {float(unit):g}, and more than {MOST_STEPS_AN_EDGE:,} of them for an "
+            f"exact distances need steps of {float(unit):g}, "
+            f"and more than {MOST_STEPS_AN_EDGE:,} of them for an "
             f"edge of length {values[-1]:g}. Round the weights to fewer digits."
         )
     steps = np.array([int(x / unit) for x in exact])[which]

@@ -98,7 +98,8 @@ def placed(network: Network, mapping: str, target: Target, chips: int | None) ->
     cores, per_chip = int(core.max()) + 1, target["cores_per_chip"]
     if chips is not None and cores > chips * per_chip:
         raise GrsnnError(
-            f"the network needs {cores:,} cores on {-(-cores // per_chip):,} chips, {cores - chips * per_chip:,} "
+            f"the network needs {cores:,} cores on {-(-cores // per_chip):,} chips, "
+            f"{cores - chips * per_chip:,} "
             f"cores more than --chips {chips} holds. {_advice(network, demand, mapping, chips)}"
         )
     return replace(network, placement=Placement(target, core, assign_chips(network.relays, core, per_chip)))
@@ -121,7 +122,7 @@ def _rewrites(network: Network, placement: Placement) -> dict[str, int]:
 
 
 def placement_report(network: Network, threads: int | None) -> dict[str, Any]:
-    """The checker's account of a placed network. All of it is an estimate of what Intel's compiler would do."""
+    """The checker's account of a placed network. It estimates what Intel's compiler would do."""
     placement = network.placement
     assert placement is not None
     used, (axons, between_cores, between_chips) = check_placement(network, threads)

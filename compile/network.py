@@ -18,8 +18,7 @@ from grsnn.core.fixedpoint import IntegerLayer
 from grsnn.core.graph import Edges, Graph
 from grsnn.train.checkpoint import Model
 from grsnn.train.config import ModelConfig
-from grsnn.train.engine import Engine
-from grsnn.train.incremental import integer_engine
+from grsnn.train.incremental import KernelEngine, integer_engine
 from grsnn.train.scoring import scorer_for
 
 MAPPINGS = ("direct", "summed")
@@ -162,7 +161,7 @@ class Network:
         """The same integers on another graph, not placed."""
         return replace(self, data=data, relay_counts=relay_counts, placement=None, report={})
 
-    def fast_engine(self, threads: int | None = None) -> Engine:
+    def fast_engine(self, threads: int | None = None) -> KernelEngine:
         scorer = scorer_for(self.config, self.model.parameters)
         return integer_engine(self.graph, self.config, scorer, self.layer, self.delays, threads)
 

@@ -47,7 +47,8 @@ def _pack_relays(demand: Demand, relays: Relays, order: Array, slices: Array) ->
         demand.room,
         demand.state_words(demand.longest_delay - 1),
     )
-    group, loads, heard = np.empty(len(relays), np.int64), [np.zeros(len(RESOURCES))], []
+    group, loads = np.empty(len(relays), np.int64), [np.zeros(len(RESOURCES))]
+    heard: list[Array] = []
 
     def cost(relay: int, who: Array, more: Array) -> Array:
         words, axons = (
@@ -112,9 +113,10 @@ class _EntityCosts:
     def fewest_slices(self, entity: int, at_least: int) -> int:
         room, n = self.demand.room, self.demand.neurons
         for slices in range(at_least, n + 1):
-            needs = (self.of(entity, *cut).max(axis=1) for cut in self.cuts(slices))
-            need = next((need for need in needs if (need > room).any()), None)
-            if need is None:
+            for cut in self.cuts(slices):
+                if ((need := self.of(entity, *cut).max(axis=1)) > room).any():
+                    break
+            else:
                 return slices
         raise NeuronTooLarge(entity, need, room)
 
@@ -123,7 +125,7 @@ def _fan_out(demand: Demand, relays: Relays, group: Array, slices: Array) -> Arr
     """At most how many cores one neuron of each entity sends to."""
     edges, count = demand.edges, demand.edges.entity_count
     via = relays.of_edge >= 0
-    direct = ~via | demand.instant.any(axis=(0, 2))[edges.type]
+    direct = ~via | demand.instant.sum(axis=(0, 2))[edges.type].astype(bool)
     groups = _counts(edges.source[via], group[relays.of_edge[via]], (count, group.max(initial=0) + 1))
     return (
         np.diff(groups.indptr)

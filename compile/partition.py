@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from scipy import sparse
 
@@ -49,7 +51,7 @@ def assign_chips(relays: Relays, core: Array, cores_per_chip: int) -> Array:
     heard_by = np.where(relays.of_edge >= 0, count + relays.of_edge, edges.target)
     senders = np.concatenate([edges.source, count + np.arange(len(relays))])
     receivers = np.concatenate([heard_by, relays.owner])
-    links = sum(_links(lane[senders], lane[receivers], cores) for lane in core.T)
+    links: Any = sum(_links(lane[senders], lane[receivers], cores) for lane in core.T)
     chip, links = _partition(links, chips), (links + links.T).tocsr()
     sizes = np.bincount(chip, minlength=chips)
     for full in np.flatnonzero(sizes > cores_per_chip):  # METIS balances only roughly

@@ -100,6 +100,7 @@ def compile_model(
 
     def calibrate(scale: Scale) -> Activity:
         engine = network_at(scale).fast_engine(threads)
+        engine.incremental = False  # whose peaks would include those of the run without a source
         engine.map(queries, lambda trial: None)
         return engine.activity
 

@@ -35,7 +35,10 @@ def network_table(report: Mapping[str, Any]) -> Table:
         ["Synapses", f"{report['synapses']:,}"],
         [
             "Weights",
-            f"{scale['bits']} bits{trained[report['as_trained']]}; {report['zero_weights']:.0%} are zero and dropped",
+            (
+                f"{scale['bits']} bits{trained[report['as_trained']]}; "
+                f"{report['zero_weights']:.0%} are zero and dropped"
+            ),
         ],
         ["Delays", f"{report['zero_delays']:.0%} are zero"],
         ["Ranges", f"{ranges['method']}: {basis} takes {ranges['load']:.0%} of the chip's range"],
@@ -73,11 +76,17 @@ def placement_tables(report: Mapping[str, Any]) -> list[Table]:
         ["Entities split over cores", f"{report['split_entities']:,}"],
         [
             "Axons",
-            f"{axons['all']:,}: {axons['between_cores']:,} between cores, {axons['between_chips']:,} between chips",
+            (
+                f"{axons['all']:,}: {axons['between_cores']:,} between cores, "
+                f"{axons['between_chips']:,} between chips"
+            ),
         ],
         [
             "A new query relation rewrites",
-            f"up to {change['synapses']:,} synapses on {change['cores']:,} cores, and {change['biases']} biases",
+            (
+                f"up to {change['synapses']:,} synapses on {change['cores']:,} cores, "
+                f"and {change['biases']} biases"
+            ),
         ],
     ]
     use = [

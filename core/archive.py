@@ -86,7 +86,8 @@ def read_header(archive: zipfile.ZipFile, kind: str) -> dict[str, Any]:
         raise ValueError("another format")
     if header["version"] > FORMAT_VERSION:
         raise InputError(
-            f"its format is version {header['version']}, and this grsnn reads up to {FORMAT_VERSION}. Upgrade grsnn."
+            f"its format is version {header['version']}, "
+            f"and this grsnn reads up to {FORMAT_VERSION}. Upgrade grsnn."
         )
     return header
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from grsnn.core.arrays import Array
 from grsnn.core.errors import InputError, require_choice, require_range
-from grsnn.core.graph import Graph, unknown_name
+from grsnn.core.graph import Graph, near_names
 
 SPLITS = ("valid", "test")
 NO_TRIPLES = np.empty((0, 3), np.int32)
@@ -77,8 +77,8 @@ class Dataset:
         ids = {name: index for index, name in enumerate(relations)}
         for name in self.graph.relations:
             if name not in ids:
-                hint = unknown_name("relation", name, relations)
-                raise InputError(f"{self.name} has a relation that the model never saw: in training, {hint}")
+                hint = near_names(name, relations)
+                raise InputError(f"{self.name} has the relation {name!r}, which the model never saw. {hint}")
         table = np.array([ids[name] for name in self.graph.relations])
 
         def renumber(triples: Array) -> Array:

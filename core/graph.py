@@ -113,7 +113,7 @@ class Graph:
         )
 
     def queries(self, triples: Array) -> Array:
-        """Rows of (source, query relation, answer): each triple asked for its tail, then each for its head."""
+        """Rows of (source, query relation, answer): all triples asked for tails, then all for heads."""
         backward = triples[:, ::-1].copy()
         backward[:, 1] += self.edge_types // 2
         return np.concatenate([triples, backward]).astype(np.int64)
@@ -144,10 +144,13 @@ class Graph:
         return names[0] == names[1] and np.array_equal(self.triples, other.triples)
 
 
-def unknown_name(kind: str, name: str, names: Sequence[str]) -> InputError:
-    """The error for a name that is not among `names`, with the nearest ones."""
+def near_names(name: str, names: Sequence[str]) -> str:
+    """A sentence with those of `names` that are nearest to `name`, or else the first few."""
     folded = {known.casefold(): known for known in names[:200_000]}
     near = [folded[match] for match in difflib.get_close_matches(str(name).casefold(), folded, n=3)]
     listed = ", ".join(repr(known) for known in near or names[:3])
-    advice = f"Did you mean {listed}?" if near else f"It has {len(names):,}, such as {listed}."
-    return InputError(f"the graph has no {kind} {name!r}. {advice}")
+    return f"Did you mean {listed}?" if near else f"It has {len(names):,}, such as {listed}."
+
+
+def unknown_name(kind: str, name: str, names: Sequence[str]) -> InputError:
+    return InputError(f"the graph has no {kind} {name!r}. {near_names(name, names)}")

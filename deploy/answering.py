@@ -116,7 +116,7 @@ def _resolved(
 
 
 def _symmetric_scores(engine: Engine, sources: Array) -> Array:
-    """Logits [source, entity] on a plain graph. A pair needs a run from each end, so every entity gets one."""
+    """Logits [source, entity] on a plain graph. A pair needs a run from each end, so all entities run."""
     scorer = engine.scorer
     assert isinstance(scorer, PerceptronScorer)
     outward: dict[int, Array] = {}
@@ -150,7 +150,7 @@ def run_many(
     threads: int | None = None,
     keep_spikes: bool = False,
 ) -> list[Reply]:
-    """Answer questions (head, relation, tail), each with None for the end that it asks for, or a file of them.
+    """Answer questions (head, relation, tail), with None for the end that is asked for; or a file of them.
 
     With `labels`, from ids to readable names, a question may use either.
     `top` is the number of answers, 0 for every entity; `new_only` leaves out those that are facts. The graph

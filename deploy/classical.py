@@ -148,7 +148,7 @@ def paths(
     neurons: int | None = None,
     columns: str | None = None,
 ) -> PathValues:
-    """Run a classical algorithm from `source`, over all of a graph's edges, in both directions unless `directed`.
+    """Run a classical algorithm from `source`, over all edges, in both directions unless `directed`.
 
     distance uses the edges' weights as lengths, and is exact. The other two ignore weights. katz sums
     `alpha ** length` over all walks of one edge or more; by default `alpha` is 0.1, or less on a graph that
@@ -177,7 +177,8 @@ def paths(
         alpha = alpha or min(0.1, 0.5 / norm)
         if alpha * norm >= 1:
             raise InputError(
-                f"with --alpha {alpha} the Katz sum has no bound on this graph; give less than {1 / norm:.4g}."
+                f"with --alpha {alpha} the Katz sum has no bound on this graph; "
+                f"give less than {1 / norm:.4g}."
             )
         factors, order, scale, gain = np.full(len(senders), alpha), 2, 1.0, 1 / (1 - alpha * norm)
     else:

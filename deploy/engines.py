@@ -75,7 +75,7 @@ class LavaEngine(Engine):
 
 
 def has_loihi_extension() -> bool:
-    """Whether Intel's spike adapters are there. Looking for them by import would start Lava in this process."""
+    """Whether Intel's spike adapters are there. Importing them would start Lava in this process."""
     folders = spec.submodule_search_locations or [] if (spec := util.find_spec("lava")) else []
     return any((Path(folder) / "proc" / "embedded_io").is_dir() for folder in folders)
 
@@ -88,7 +88,8 @@ class ChipEngine(LavaEngine):
     def __init__(self, network: Network) -> None:
         if not has_loihi_extension():
             raise InputError(
-                "the loihi2 back end needs a chip and Intel's Lava extension (lava-loihi, from Intel's research "
+                "the loihi2 back end needs a chip and Intel's Lava extension (lava-loihi, "
+                "from Intel's research "
                 "community), which is not installed. Use --backend lava for the simulator."
             )
         if network.placement is None:

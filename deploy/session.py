@@ -22,7 +22,10 @@ from grsnn.core.optional import require_lava
 from grsnn.deploy.worker import Job
 
 IDLE_SECONDS = 30  # a simulator that uses no processor time for this long is stuck, not slow
-_START = "import json, sys; sys.path[:] = json.loads(sys.argv[1]); from grsnn.deploy.worker import main; main(int(sys.argv[2]))"
+_START = (
+    "import json, sys; sys.path[:] = json.loads(sys.argv[1]); "
+    "from grsnn.deploy.worker import main; main(int(sys.argv[2]))"
+)
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
@@ -70,7 +73,7 @@ class _Worker:
         self._selector.register(self._input, selectors.EVENT_WRITE)
 
     def _processor_time(self) -> float:
-        """What the processes that do the work have used. The worker itself only polls, once it has a child."""
+        """What the working processes have used. The worker itself only polls, once it has a child."""
         total = 0.0
         with contextlib.suppress(psutil.Error):
             worker = psutil.Process(self.process.pid)
@@ -100,17 +103,17 @@ class _Worker:
         record, used = bytearray(), -1.0
         start = busy = checked = time.monotonic()
         while len(record) < size:
+            if self._ended():  # its last results may be waiting; anything it left behind must not add more
+                self._kill()
             ready = {key.fileobj for key, _ in self._selector.select(0.2)}
             if self._input in ready:
                 self._write()
             if self._output in ready and not self._read_log():
-                raise self._crash()
+                self._selector.unregister(self._output)
             if self._results in ready:
                 if not (more := os.read(self._results, size - len(record))):
                     raise self._crash()
                 record += more
-            elif not ready and self._ended():
-                raise self._crash()
             if (now := time.monotonic()) - checked > 1:
                 checked, before, used = now, used, self._processor_time()
                 busy = now if used != before or self._may_idle else busy
@@ -137,15 +140,18 @@ class _Worker:
             while selector.select(max(0, end - time.monotonic())) and self._read_log():
                 pass
 
+    def _kill(self) -> None:
+        for kill in (os.kill, os.killpg):  # the worker first, in case it has yet to make its group
+            with contextlib.suppress(ProcessLookupError, PermissionError):
+                kill(self.process.pid, signal.SIGKILL)
+
     def end(self, grace: float) -> None:
         if self._output.closed:
             return
         try:
             self._drain(grace)
         finally:
-            os.kill(self.process.pid, signal.SIGKILL)  # first, in case it has yet to make its group
-            with contextlib.suppress(ProcessLookupError, PermissionError):
-                os.killpg(self.process.pid, signal.SIGKILL)
+            self._kill()
             self.process.wait()
             self._drain(10)
             for resource in (self._selector, self._input, self._output):

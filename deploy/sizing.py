@@ -42,7 +42,8 @@ def _require_processes(network: Network, layout: str, processes: int) -> None:
         graph = network.graph
         raise InputError(
             f"the {layout} layout of {len(graph.entities):,} entities and {len(graph.edges):,} edges needs "
-            f"{processes:,} OS processes and about {descriptors:,} open files; the limits are {MOST_PROCESSES} "
+            f"{processes:,} OS processes and about {descriptors:,} open files; "
+            f"the limits are {MOST_PROCESSES} "
             f"and {allowed:,}. Use {'--synapses fused' if layout == 'packed' else '--layout packed'}."
         )
 

@@ -101,8 +101,8 @@ def compare(network: Network, engine: Engine, queries: Array) -> Verification:
     module, config = network.model.module(), network.config
     reference = TorchEngine(module, network.graph, module.quantised(network.layer.scale))
     floats = float_engine(module, network.graph)
-    how = (engine.layout, engine.synapses) if isinstance(engine, LavaEngine) else (None, None)
-    result = Verification(engine.name, *how, network.mapping)
+    layout, synapses = (engine.layout, engine.synapses) if isinstance(engine, LavaEngine) else (None, None)
+    result = Verification(engine.name, layout, synapses, network.mapping)
     queries = queries[np.argsort(queries[:, 1], kind="stable")]
     size = max(1, KEPT_BYTES // (len(network.graph.entities) * config.time_steps * engine.form.words * 4))
     for chunk in np.split(queries, range(size, len(queries), size)):

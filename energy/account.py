@@ -138,7 +138,7 @@ def estimate_energy(
             samples.append(_sample(network, spikes, source, relation))
         return counter.count(spikes, source, relation)
 
-    counts = dict(zip(COUNTS, np.moveaxis(engine.map(asked, count), -1, 0), strict=True))
+    counts = dict(zip(COUNTS, np.array(engine.map(asked, count)).transpose(2, 0, 1), strict=True))
     sizes = Sizes(
         len(graph.entities), len(graph.edges), config.neurons, config.time_steps, config.longest_delay
     )

@@ -35,7 +35,7 @@ class Costs:
 
 
 def load_costs(table: PathLike = "paper") -> Costs:
-    """One of `TABLES`, or a TOML file with a `title`, a `base` table, and the constants that differ from it."""
+    """One of `TABLES`, or a TOML file with a `title`, a `base` table, and the constants that differ."""
     if table in TABLES:
         tables = read_toml(Path(__file__).with_name("costs.toml"))
         chosen = tables[str(table)]

@@ -73,7 +73,8 @@ class Counter:
         leaving = sparse.csr_matrix(
             (np.ones(len(edges), np.int64), (edges.source, kinds)), (edges.entity_count, 2 * len(instant))
         )
-        reach = self._checker.usage(instant).reach if self._checker else None
+        by_type = None if network.layer.gains is None else present
+        reach = self._checker.usage(instant, by_type).reach if self._checker else None
         return _Wiring(leaving @ np.concatenate([direct, np.where(instant, direct, 1)]), reach, present)
 
     def _reached(self, arriving: Array, present: Array) -> Array:
@@ -116,7 +117,7 @@ class Counter:
         return np.column_stack([table[name] for name in COUNTS])
 
     def _count_head(self, spikes: Array, relation: int, table: dict[str, Array]) -> None:
-        """Scoring every entity. The query's share of the hidden layer is the same for all, and is left out."""
+        """Scoring every entity. The query's share of the hidden layer is the same for all: left out."""
         entities, _, n = spikes.shape
         if self._head is None:
             table["head_accumulates"] += table["spikes"]

@@ -43,7 +43,10 @@ def headline(report: EnergyReport) -> Table:
         row += [f"{_count(account.memory_words)} + {_count(account.delay_memory_words)}"]
     header = ["", "Energy", "Ratio", "Synaptic ops", "Ring buffers", "Words + buffers"]
     run = f" {report.run['queries']} queries on the {report.run['backend']} back end;" if report.run else ""
-    note = f"Estimated, not measured.{run} spike rate {report.paper.spike_rate:.4f}. Costs: {report.costs.title}."
+    note = (
+        f"Estimated, not measured.{run} spike rate {report.paper.spike_rate:.4f}. "
+        f"Costs: {report.costs.title}."
+    )
     note = note.replace(". spike", ". Spike")
     if report.run and report.run["plain"]:
         note += " A query is one run; scoring a pair of a plain graph takes two."
@@ -68,7 +71,8 @@ def breakdown(report: EnergyReport, counted: Counted) -> Table:
     if static := report.static:
         note = (
             f"Apart from these, static power: {static['power_w']:.3g} W for {static['chips']:,} Loihi 2 "
-            f"chip{'s' * (static['chips'] > 1)}, or {joules(static['energy_mj'])} a query if a step takes {static['step_us']:g} µs."
+            f"chip{'s' * (static['chips'] > 1)}, or {joules(static['energy_mj'])} a "
+            f"query if a step takes {static['step_us']:g} µs."
         )
     return Table("The whole query", ["", "Mean", "Deviation", "Share"], rows, note)
 

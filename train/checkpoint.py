@@ -71,9 +71,10 @@ def data_for(model: Model, source: Any, columns: str | None = None, *, split: bo
     """Another graph, numbered for `model`. Unless `split`, all edges of a single file are facts."""
     seed = model.training.get("settings", {}).get("seed", 0)
     data, trained_on = load_data(source, columns=columns, split=split, seed=seed), model.data.graph
+    data = data.with_relations(trained_on.relations, plain=trained_on.plain)
     for line in data.notes:
         progress.note(line)
-    return data.with_relations(trained_on.relations, plain=trained_on.plain)
+    return data
 
 
 def stored_model(model: Model) -> tuple[dict[str, Any], dict[str, Array]]:

@@ -53,7 +53,7 @@ class ModelConfig:
     def for_steps(cls, time_steps: int = 10, **settings: Any) -> ModelConfig:
         """The same span of time cut into `time_steps`, as in the paper's T = 5, 10 and 20."""
         require_range("--time-steps", time_steps, 1, limits.TIME_STEPS)
-        derived = {
+        derived: dict[str, Any] = {
             "tau": 0.4 * time_steps,
             "max_delay": min(limits.DELAY, max(1, round(0.4 * time_steps))),
             "readout_decay": _READOUT_DECAY.get(time_steps, 0.95 ** (10 / time_steps)),

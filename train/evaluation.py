@@ -144,7 +144,9 @@ def evaluate_on(
     graph, triples = holder.graph, sample_rows(getattr(holder, split), limit)
     if not len(triples):
         raise InputError(f"{holder.name} has no {split} triples. Give --data a folder that has them.")
-    known = Answers(graph, holder.all_triples() if filter == "all" or graph.plain else graph.triples)
+    # The inductive protocol makes no use of the test graph's own validation triples.
+    true = holder.all_triples() if holder is data else np.concatenate([graph.triples, holder.test])
+    known = Answers(graph, true if filter == "all" or graph.plain else graph.triples)
     start = time.perf_counter()
     if graph.plain:
         others = unlinked_pairs(graph, known, len(triples), np.random.default_rng(0))

@@ -59,7 +59,7 @@ class Terms(NamedTuple):
         injection = ops.padded(form, self.injection)
         return [
             ops.Neurons(
-                count=config.neurons,
+                size=config.neurons,
                 leak=np.float32(config.leak),
                 threshold=np.float32(config.threshold),
                 injection=injection[query : query + 1],

@@ -82,7 +82,7 @@ def module_from_tensors(config: ModelConfig, graph: Graph, tensors: Mapping[str,
 
 
 def read_options(path: PathLike) -> dict[str, Any]:
-    """The model's options in one of the authors' configuration files, whose Jinja placeholders are not run."""
+    """The model's options in the authors' configuration file, whose Jinja placeholders are not run."""
     try:
         with Path(path).open(encoding="utf-8-sig") as file:
             text = file.read(_LARGEST_CONFIG)

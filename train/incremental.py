@@ -24,6 +24,7 @@ from grsnn.train.scoring import Scorer
 
 # A unit of incremental work costs about this many of a full run's, whose memory is read in order.
 INCREMENTAL_COST = 2.5
+LARGE_GROUP = 32
 ENTITY_COST = 8  # an entity's step, in edges' worth of work
 
 
@@ -57,6 +58,7 @@ class KernelEngine(Engine):
         self._neurons, self._threads, self.incremental = neurons, thread_count(threads), incremental
         self._dtype = np.int32 if integer else np.float32
         self._links = ops.links_of(graph.edges)
+        self._recent_cost = 0.0  # of an incremental query, in full runs
         self._memories: dict[int, _Memory] = {}
         each = len(self.everyone) * (config.time_steps + 3) * self.form.lanes * 4
         limits.require_memory(self._threads * each, "simulating this graph", "Lower --threads.")
@@ -87,7 +89,9 @@ class KernelEngine(Engine):
         self, memory: _Memory, relation: int, pending: list[tuple[int, int]], deliver: Callable[[Trial], None]
     ) -> Activity:
         neurons, activity = self._neurons(self.form, relation), Activity()
-        if self.incremental or (self.incremental is None and len(pending) > 2):
+        # A large group always tries, in case it is cheaper than the groups before it were.
+        pays = len(pending) * (1 - self._recent_cost) > 2 or len(pending) >= LARGE_GROUP
+        if pays if self.incremental is None else self.incremental:
             count = self._simulate(memory, neurons, -1)
             activity = ops.take_activity(memory.scratch)
             if any(activity.overflows().values()):  # only a full run counts each query's overflows
@@ -122,7 +126,7 @@ class KernelEngine(Engine):
         full = steps * (len(self._links.source) + ENTITY_COST * len(self.everyone))
         memory.spikes[:], memory.marks[:] = memory.background, 0
         background_scores: list[Array] = []
-        size, saved = 0, 3.0 * full
+        size, saved = 0, 2.0  # in full runs; the start allows for a dear first query
 
         def scores() -> Array:
             if not background_scores:
@@ -139,7 +143,8 @@ class KernelEngine(Engine):
                 *(self.form, neurons, self._links, source, memory.scratch, memory.spikes),
                 *(memory.background, memory.drives, memory.touched, memory.marks, size),
             )
-            saved += full - INCREMENTAL_COST * (visited + ENTITY_COST * size * steps / 2)
+            cost = INCREMENTAL_COST * (visited + ENTITY_COST * size * steps / 2) / full
+            saved, self._recent_cost = saved + 1 - cost, 0.9 * self._recent_cost + 0.1 * cost
             deliver(Trial(index, self.config, memory.spikes, background_count + gained, scores))
 
 

@@ -42,7 +42,7 @@ class IntegerNeurons:
 
     @torch.no_grad()
     def step(self, arriving: Tensor | None) -> tuple[Tensor, Tensor]:
-        """Take the arriving spikes (None at step 0). Give the real voltage before its reset, and the spikes."""
+        """Take the arriving spikes (None at step 0). Give the real voltage before reset, and the spikes."""
         layer = self.layer
         summed = torch.zeros_like(self.current) if arriving is None else self._input(arriving)
         raw = decay(self.current, layer.kept) + (summed << STATE_SHIFT)

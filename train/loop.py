@@ -68,8 +68,6 @@ def train(
         progress.note(f"There is no {output} to resume; starting from the beginning.")
 
     dataset = load_data(data, columns=columns, seed=TrainingConfig(seed=settings.get("seed", 0)).seed)
-    for line in dataset.notes:
-        progress.note(line)
     if earlier and not (
         dataset.graph.equals(earlier.data.graph) and np.array_equal(dataset.valid, earlier.data.valid)
     ):
@@ -83,6 +81,8 @@ def train(
 
     with team_on(device) as team:
         trainer = Trainer(dataset, config, training, team, threads)
+        for line in dataset.notes:
+            progress.note(line)
         if earlier:
             trainer.restore(earlier, str(checkpoint))
         if len(set(team.gather([trainer.steps])[:, 0])) > 1:

@@ -37,6 +37,9 @@ class Run(NamedTuple):
 class RelationMap(nn.Module):
     """One value per edge type and neuron: a linear function of the query, or constant on a plain graph."""
 
+    weight: Tensor
+    bias: Tensor | None
+
     def __init__(self, edge_types: int, neurons: int) -> None:
         super().__init__()
         self.shape = (edge_types, neurons)
@@ -132,7 +135,8 @@ class GRSNN(nn.Module):
         integers = None if layer is None else IntegerNeurons(layer, config, axons, relations, at_source)
         differentiable = torch.is_grad_enabled()
 
-        current, voltage, spikes, arriving = torch.zeros_like(injection), injection, [], None
+        current, voltage, arriving = torch.zeros_like(injection), injection, None
+        spikes: list[Tensor] = []
         for t in range(config.time_steps):
             if t:
                 arriving = axons.deliver(spikes[-1])

@@ -178,7 +178,7 @@ def _through_norm(form: Any, neurons: Any, scratch: Any, gradients: Any, count: 
         _add(form, out.norm, 0, gradient * standard)
         _add(form, out.norm, 1, gradient)
         gradient = gradient * load(form, neurons.norm, 0)
-        mean = total(gradient) / neurons.count + standard * (total(gradient * standard) / neurons.count)
+        mean = total(gradient) / neurons.size + standard * (total(gradient * standard) / neurons.size)
         store(gradients, row, (gradient - mean) * reciprocal * load(form, neurons.norm, 2))
 
 
@@ -205,15 +205,15 @@ def _through_weights(
         of_bias = of_bias + load(form, of_drive, row)
         store(of_messages, row, zero(form, of_drive))
     _add(form, out.bias, 0, of_bias)
-    multiply(form, out.weight, scratch.inputs, 1, form.lanes, of_drive, neurons.count, count)
-    multiply(form, of_messages, of_drive, form.lanes, 1, rules.transposed[0], count, neurons.count)
+    multiply(form, out.weight, scratch.inputs, 1, form.lanes, of_drive, neurons.size, count)
+    multiply(form, of_messages, of_drive, form.lanes, 1, rules.transposed[0], count, neurons.size)
     for row in range(count):
         store(tape.messages, t % 2 * len(tape.last) + scratch.rows[row], load(form, of_messages, row))
     if len(neurons.self_weight):
         for row in range(count):
             store(of_own, row, zero(form, of_drive))
-        multiply(form, out.self_weight, scratch.own, 1, form.lanes, of_drive, neurons.count, count)
-        multiply(form, of_own, of_drive, form.lanes, 1, rules.transposed[1], count, neurons.count)
+        multiply(form, out.self_weight, scratch.own, 1, form.lanes, of_drive, neurons.size, count)
+        multiply(form, of_own, of_drive, form.lanes, 1, rules.transposed[1], count, neurons.size)
         for row in range(count):
             store(tape.own, scratch.rows[row], load(form, of_own, row))
 
@@ -236,8 +236,8 @@ def backpropagate(
 ) -> None:
     """Add to `out` the gradients that follow from those of the `targets`' spikes and of the spike cost.
 
-    `of_trains` is [target, step, lane], and is overwritten. `neurons` is in floats even where `spikes` and `voltages` came from integers: rounding is passed
-    straight through.
+    `of_trains` is [target, step, lane], and is overwritten. `neurons` is in floats even where `spikes`
+    and `voltages` came from integers: rounding is passed straight through.
     """
     entities, span = spikes.shape[:2]
     steps, nothing, state = span - form.slots, zero(form, tape.own), scratch.state

@@ -87,16 +87,16 @@ def apply_weights(form: Any, neurons: Any, scratch: Any, count: int) -> None:
     """`scratch.drive` = W `scratch.inputs` + b."""
     for row in range((count + 3) & ~3):
         store(scratch.drive, row, load(form, neurons.bias, 0))
-    multiply(form, scratch.drive, scratch.inputs, form.lanes, 1, neurons.weight, count, neurons.count)
+    multiply(form, scratch.drive, scratch.inputs, form.lanes, 1, neurons.weight, count, neurons.size)
     if len(neurons.self_weight):
-        multiply(form, scratch.drive, scratch.own, form.lanes, 1, neurons.self_weight, count, neurons.count)
+        multiply(form, scratch.drive, scratch.own, form.lanes, 1, neurons.self_weight, count, neurons.size)
 
 
 @part
 def standardise(form: Any, neurons: Any, value: Any) -> Any:
     """Layer norm before its gain and offset, and the reciprocal of the deviation."""
-    centred = (value - total(value) / neurons.count) * load(form, neurons.norm, 2)
-    reciprocal = np.float32(1 / math.sqrt(total(centred * centred) / neurons.count + NORM_EPSILON))
+    centred = (value - total(value) / neurons.size) * load(form, neurons.norm, 2)
+    reciprocal = np.float32(1 / math.sqrt(total(centred * centred) / neurons.size + NORM_EPSILON))
     return centred * reciprocal, reciprocal
 
 
@@ -125,7 +125,7 @@ def _drive_integers(
             word = message(form, neurons.masks, links, spikes, edge, t)
             for _ in range(ones(word)):
                 sender, word = lowest(word)
-                sums = sums + load(form, neurons.gains, item(links.type, edge) * neurons.count + sender)
+                sums = sums + load(form, neurons.gains, item(links.type, edge) * neurons.size + sender)
         store(scratch.drive, row, sums)
 
 

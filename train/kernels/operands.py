@@ -30,7 +30,7 @@ class Neurons(NamedTuple):
     Matrices have one row per sender. An empty array stands for a part that the variant lacks.
     """
 
-    count: int
+    size: int  # neurons in a population
     leak: np.generic  # the share that a step keeps; in 4096ths for integers
     threshold: np.generic
     injection: Array  # [lane]
@@ -97,7 +97,7 @@ def integer_neurons(form: Form, layer: IntegerLayer, relation: int, delays: Arra
     weights = padded(form, layer.synapses(relation).transpose(0, 2, 1) << layer.scale.shift, np.int32)
     nothing = padded(form, None, np.int32)
     return Neurons(
-        count=len(layer.bias),
+        size=len(layer.bias),
         leak=np.int32(layer.kept),
         threshold=np.int32(layer.scale.threshold << STATE_SHIFT),
         injection=padded(form, layer.injection[relation] << layer.injection_exponent, np.int32),

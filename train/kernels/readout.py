@@ -12,7 +12,7 @@ from grsnn.train.kernels.simd import fma, kernel, larger, load, multiply, part, 
 class Perceptron(NamedTuple):
     """The scoring head under one query relation, with its hidden layer cut into two vectors."""
 
-    count: int
+    size: int  # neurons in a population
     weight: Array  # [half, feature, lane]
     bias: Array  # [half, lane], with the query's share added
     output: Array  # [half, lane]
@@ -41,7 +41,7 @@ def _score_block(form: Any, head: Any, work: Any, out: Any) -> None:
     for half in range(2):
         for row in range((len(out) + 3) & ~3):
             store(work[half], row, load(form, head.bias, half))
-        multiply(form, work[half], work[2], form.lanes, 1, head.weight[half], len(out), head.count)
+        multiply(form, work[half], work[2], form.lanes, 1, head.weight[half], len(out), head.size)
     for row in range(len(out)):
         terms = larger(load(form, work, row), 0) * load(form, head.output, 0)
         terms = fma(larger(load(form, work, BLOCK + row), 0), load(form, head.output, 1), terms)

@@ -7,7 +7,9 @@ from __future__ import annotations
 
 import functools
 import operator
+import zlib
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numba
@@ -23,6 +25,13 @@ from numba.extending import (
     type_callable,
     unbox,
 )
+
+from grsnn.core import fixedpoint
+
+# Numba renews a kernel's cache only when its own file changes. As part of every signature, this renews it
+# when anything that is compiled into the kernel does.
+_FILES = [*sorted(Path(__file__).parent.glob("*.py")), Path(fixedpoint.__file__)]
+_SOURCES = zlib.crc32(b"".join(file.read_bytes() for file in _FILES))
 
 I1, I32, I64 = ir.IntType(1), ir.IntType(32), ir.IntType(64)
 
@@ -44,7 +53,7 @@ part = functools.partial(kernel, inline=True)
 class FormType(types.Dummy):
     def __init__(self, lanes: int, slots: int) -> None:
         self.lanes, self.slots = lanes, slots
-        super().__init__(f"Form({lanes}, {slots})")
+        super().__init__(f"Form({lanes}, {slots}, {_SOURCES})")
 
 
 class Form:
