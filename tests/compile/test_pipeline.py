@@ -1,0 +1,138 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from samples import all_spikes, awkward_graph, changed, graph_of, lively_model, some_queries
+
+from grsnn.compile import compile_model
+from grsnn.compile.circuit import expand
+from grsnn.compile.ranges import proven_load
+from grsnn.compile.target import load_target
+from grsnn.core import GrsnnError, InputError
+from grsnn.core.families import families
+from grsnn.deploy import evaluate, run
+from grsnn.train import train
+from grsnn.train.module_engines import module_engine
+
+
+def star(leaves, weight=1.0):
+    """Every leaf fires unprompted at every step, straight into the hub."""
+    graph = graph_of([(0, 0, leaf) for leaf in range(1, leaves + 1)])
+    return changed(lively_model(graph, neurons=2), linear__weight=weight, linear__bias=4.0)
+
+
+def test_the_report_compares_before_and_after(trained):
+    fine, coarse = (
+        compile_model(trained / "model.pt", weight_bits=bits, mapping="direct").report for bits in (8, 2)
+    )
+    assert fine["before"] == coarse["before"]
+    assert fine["after"]["mrr"] == pytest.approx(fine["before"]["mrr"], abs=0.05)
+    assert fine["after"]["spike_rate"] == pytest.approx(fine["before"]["spike_rate"], rel=0.05)
+    assert fine["rounding"]["weights"] < 0.02 < 0.2 < coarse["rounding"]["weights"]
+    assert coarse["clipped"]["weights"] > 0
+    assert coarse["synapses"] < fine["synapses"]
+
+
+def test_a_small_graphs_ranges_are_proven():
+    network = compile_model(star(3))
+    engine = network.fast_engine()
+    all_spikes(engine, [(1, 0)])
+    assert network.report["ranges"]["method"] == "proven"
+    assert (
+        0.5 * network.report["ranges"]["load"] < engine.activity.load <= network.report["ranges"]["load"] <= 1
+    )
+
+
+@pytest.mark.parametrize("weight", [1.0, -1.0])
+def test_a_planted_overflow_is_caught_and_later_ones_are_counted(weight):
+    small, large = compile_model(star(3, weight)), compile_model(star(900, weight))
+    assert proven_load(small.layer, 900, 10, load_target()) > 1
+    assert large.report["ranges"]["method"] == "calibrated"
+    assert large.layer.scale.threshold < small.layer.scale.threshold
+    assert (large.report["overflows"]["input"], large.report["overflows"]["current"]) == (0, 0)
+    for backend in ("fast", "lava"):  # Lava's simulator would not say so itself
+        assert run(small, "e1", "r0", graph=large.data, backend=backend).overflows["input"] > 0
+
+
+def test_a_network_that_goes_silent_is_refused(tmp_path):
+    # The query current only just reaches threshold in the last step, and is rounded down to nothing.
+    model = lively_model(graph_of([(0, 0, 1)]), neurons=2, time_steps=1)
+    model = changed(model, query__weight=1.0 + 1e-6, linear__bias=0.0)
+    with pytest.raises(GrsnnError, match="silences the network"):
+        compile_model(model, tmp_path / "model.grsnn")
+    assert not list(tmp_path.iterdir())
+
+
+def test_zero_weights_compile_to_no_synapses():
+    network = compile_model(changed(lively_model(awkward_graph(0)), linear__weight=0.0, linear__bias=0.0))
+    assert network.synapses == 0
+    assert run(network, "e1", "r0").spike_count > 0
+
+
+def test_nan_weights_are_refused_by_name():
+    with pytest.raises(InputError, match=r"linear\.weight holds NaN"):
+        changed(lively_model(awkward_graph(0)), linear__weight=np.nan)
+
+
+@pytest.mark.parametrize(("variant", "why"), [("plus", "layer norm"), ("plus-pna", "PNA")])
+def test_variants_without_a_loihi_form_are_refused(variant, why):
+    with pytest.raises(InputError, match=why):
+        compile_model(lively_model(awkward_graph(0), variant=variant))
+
+
+def test_a_delay_past_the_targets_limit_is_refused(tmp_path):
+    (tmp_path / "chip.toml").write_text("max_delay = 3")
+    with pytest.raises(GrsnnError, match="delay of 4 steps, and the target allows 3"):
+        compile_model(lively_model(awkward_graph(0)), target_file=tmp_path / "chip.toml")
+    with pytest.raises(InputError, match="--max-delay is 63"):
+        lively_model(awkward_graph(0), max_delay=63)
+
+
+@pytest.mark.parametrize("bits", [2, 4])
+def test_a_model_trained_quantised_is_the_network(bits):
+    model = train(families(), steps=30, neurons=8, weight_bits=bits)
+    network = compile_model(model)
+    queries = some_queries(network.graph)
+    assert (network.report["as_trained"], network.layer.scale.bits) == (True, bits)
+    assert evaluate(model).metrics == evaluate(network).metrics
+    np.testing.assert_array_equal(
+        all_spikes(network.fast_engine(), queries),
+        all_spikes(module_engine(model.module(), network.graph, "torch"), queries),
+    )
+
+
+@pytest.mark.parametrize("mapping", ["direct", "summed"])
+@pytest.mark.parametrize("options", [{}, {"min_delay": 1}, {"variant": "weight"}], ids=str)
+def test_the_synapse_count_is_that_of_the_largest_expansion(mapping, options):
+    network = compile_model(lively_model(awkward_graph(0), **options), mapping=mapping, weight_bits=3)
+    circuits = [expand(network, relation) for relation in range(network.graph.edge_types)]
+    assert network.synapses == max(sum(p.levels.nnz for p in circuit.projections) for circuit in circuits)
+    assert all(p.levels.data.all() for circuit in circuits for p in circuit.projections)
+    if network.mapping == "summed" and options:
+        assert not any(p.sender is p.receiver for circuit in circuits for p in circuit.projections)
+
+
+def test_auto_picks_the_smaller_mapping():
+    for facts, options, expected in (
+        (900, {"min_delay": 1}, "summed"),
+        (0, {"max_delay": 1, "neurons": 2}, "direct"),
+    ):
+        model = lively_model(awkward_graph(0, 100, facts), **{"neurons": 32} | options)
+        auto, *both = (
+            compile_model(model, mapping=mapping).report for mapping in ("auto", "direct", "summed")
+        )
+        assert (auto["mapping"], auto["cores"]) == (expected, min(report["cores"] for report in both))
+
+
+def test_held_out_triples_never_become_synapses():
+    data = families()
+    network = compile_model(replace(lively_model(data.graph), data=data), mapping="direct", target="cpu")
+    n, edges = network.config.neurons, network.graph.edges
+    joined = {
+        tuple(pair)
+        for p in expand(network, 0).projections
+        if p.delays is not None
+        for pair in np.column_stack(p.levels.nonzero()) // n
+    }
+    assert joined == set(zip(edges.target, edges.source, strict=True))
+    assert len(edges) == 2 * len(data.inductive.graph.triples)

@@ -1,0 +1,195 @@
+"""The real Lava runtime against the PyTorch model."""
+
+import subprocess
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import Phase, given, settings
+from hypothesis import strategies as st
+from samples import all_spikes, at_threshold, awkward_graph, chain, changed, graph_of, lively_model, lowered
+
+from grsnn.compile import compile_model
+from grsnn.core import InputError
+from grsnn.core.fixedpoint import Scale
+from grsnn.deploy import evaluate, run, verify
+from grsnn.deploy.engines import LavaEngine
+from grsnn.deploy.verification import compare
+from grsnn.deploy.worker import Job
+
+WAYS = [
+    ("packed", "stock"),
+    ("packed", "sparse"),
+    ("packed", "fused"),
+    ("per-entity", "stock"),
+    ("per-entity", "sparse"),
+]
+
+
+def assert_exact(network, queries, layout="packed", synapses="stock"):
+    result = compare(network, LavaEngine(network, layout, synapses), np.array(queries))
+    assert result.spikes > 0
+    assert result.mismatches == 0, result.first_mismatch
+    return result
+
+
+@pytest.mark.parametrize(("layout", "synapses"), WAYS[:-1])
+@pytest.mark.parametrize(("mapping", "min_delay"), [("direct", 0), ("summed", 0), ("summed", 1)])
+@settings(max_examples=2, phases=[Phase.generate])
+@given(seed=st.integers(0, 10**6), bits=st.sampled_from([8, 5, 2]))
+def test_random_awkward_graphs(layout, synapses, mapping, min_delay, seed, bits):
+    """The later queries share a runtime with the first, so anything left over from it would show."""
+    graph = awkward_graph(seed, *((14, 20) if layout == "packed" else (5, 1)))
+    network = lowered(lively_model(graph, seed, neurons=24, min_delay=min_delay), mapping, bits)
+    relation = seed % graph.edge_types
+    assert set(network.delays[relation].ravel()) == set(range(min_delay, 5))
+    assert_exact(
+        network, [(0, relation), (len(graph.entities) - 1, relation), (1, relation)], layout, synapses
+    )
+
+
+@pytest.mark.parametrize(("layout", "synapses"), WAYS)
+def test_a_voltage_exactly_at_threshold_does_not_fire(layout, synapses):
+    network = at_threshold()
+    layer = network.layer
+    assert (layer.injection << layer.injection_exponent == layer.scale.threshold << 6).all()
+    assert_exact(network, [(1, 0), (2, 0)], layout, synapses)
+    assert all_spikes(network.fast_engine(), [(1, 0)])[0, 1, :2].any(axis=1).tolist() == [False, True]
+
+
+@pytest.mark.parametrize("mapping", ["direct", "summed"])
+@pytest.mark.parametrize("delay", [0, 1, 62])
+def test_a_spike_arrives_one_step_plus_its_delay_later(delay, mapping):
+    network = lowered(chain(delay, max_delay=62, time_steps=66), mapping)
+    spikes = all_spikes(LavaEngine(network, synapses="stock"), [(0, 0)])[0, :, :, 0]
+    assert spikes.argmax(axis=1).tolist() == [0, 1 + delay]
+
+
+@pytest.mark.parametrize("synapses", ["stock", "fused"])
+@pytest.mark.parametrize("options", [{"variant": "none"}, {"variant": "weight"}, {"neurons": 40}], ids=str)
+def test_variants_and_several_relations(options, synapses):
+    assert_exact(
+        lowered(lively_model(awkward_graph(1), **options)), [(0, 4), (1, 0), (2, 4)], synapses=synapses
+    )
+
+
+@pytest.mark.parametrize("bits", [2, 8])
+def test_the_extreme_weights_and_a_negative_exponent_lose_nothing(bits):
+    model = lively_model(awkward_graph(2))
+    model = changed(model, linear__weight=np.sign(model.parameters["linear.weight"]) * 50)
+    network = lowered(model, "summed", scale=Scale(bits, 0, 200 if bits == 8 else 4))
+    assert (network.layer.weight.min(), network.layer.weight.max()) == network.layer.scale.levels
+    assert_exact(network, [(0, 0)])
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_lava_wraps_and_saturates_as_we_do(sign):
+    hub = graph_of([(0, 0, other) for other in range(1, 400)])
+    model = changed(lively_model(hub, neurons=1, variant="none"), linear__weight=sign * 1.0, linear__bias=3.0)
+    assert assert_exact(lowered(model, scale=Scale(8, 1, 512)), [(1, 0)]).overflows["current"] > 0
+
+
+def test_planted_faults_are_caught_and_located():
+    network = lowered(chain(1))
+    late = verify(replace(network, delays=network.delays + 1), 1, synapses="stock")
+    assert not late.passed
+    assert (late.first_mismatch.neuron, late.first_mismatch.step, late.first_mismatch.expected) == (
+        0,
+        2,
+        True,
+    )
+    assert late.first_mismatch.entity != late.first_mismatch.source
+    network = lowered(lively_model(awkward_graph(0)), "summed")
+    weight = network.layer.weight.copy()
+    weight[3, 2] = -100 * np.sign(weight[3, 2])
+    assert verify(replace(network, layer=replace(network.layer, weight=weight)), 1).first_mismatch.neuron == 3
+
+
+def test_a_network_that_never_fires_does_not_pass():
+    result = verify(lowered(changed(chain(1), query__weight=-1.0)), 1)
+    assert (result.spikes, result.mismatches, result.passed) == (0, 0, False)
+
+
+@pytest.mark.parametrize("plain", [False, True])
+def test_every_back_end_gives_the_same_answers(plain):
+    network = compile_model(lively_model(awkward_graph(0, plain=plain)))
+    replies = {
+        name: run(network, "e1", None if plain else "r1", top=0, backend=name)
+        for name in ("lava", "fast", "torch")
+    }
+    assert [reply.backend for reply in replies.values()] == list(replies)
+    assert replies["lava"].answers == replies["fast"].answers == replies["torch"].answers
+    assert len({answer.score for answer in replies["lava"].answers}) > 3
+    assert evaluate(network, backend="lava", synapses="fused").metrics == evaluate(network).metrics
+    assert verify(network, 1).passed
+
+
+def test_layouts_that_cannot_fit_are_refused_with_the_numbers(monkeypatch):
+    network = lowered(lively_model(awkward_graph(0, 100, 300)))
+    with pytest.raises(
+        InputError, match=r"100 entities and 804 edges needs [\d,]+ OS processes.*--layout packed"
+    ):
+        LavaEngine(network, "per-entity")
+    monkeypatch.setattr("grsnn.deploy.sizing.BYTES_PER_SYNAPSE", 1e9)
+    with pytest.raises(InputError, match=r"needs about .* GB .* --synapses fused"):
+        LavaEngine(network, "packed", "stock")
+    assert LavaEngine(network).synapses == "fused"
+
+
+def test_without_lava_the_message_has_the_command(monkeypatch, trained):
+    monkeypatch.setattr("grsnn.core.optional.installed", lambda _: False)
+    with pytest.raises(InputError, match=r"pip install --no-deps --ignore-requires-python lava-nc==0\.10\.0"):
+        verify(trained / "model.grsnn")
+    assert evaluate(trained / "model.grsnn").score > 0
+
+
+def test_the_chip_back_end_says_what_is_missing(trained):
+    with pytest.raises(InputError, match=r"Intel's Lava extension.*--backend lava"):
+        verify(trained / "model.grsnn", backend="loihi2")
+
+
+@pytest.mark.parametrize("mapping", ["direct", "summed"])
+def test_the_chips_part_is_exact_on_the_simulator(mapping):
+    class OnSimulator(LavaEngine):
+        def _jobs(self, queries):
+            return [
+                (Job("queries:chip_part_on_simulator", (self.network, q)), np.array([i]))
+                for i, q in enumerate(queries)
+            ]
+
+    network = lowered(lively_model(awkward_graph(3)), mapping)
+    assert compare(network, OnSimulator(network), np.array([(0, 1), (2, 3)])).passed
+
+
+def script(name, *arguments):
+    """Lava changes how a process forks, so whatever imports it runs in another."""
+    return subprocess.run(
+        [sys.executable, name, *map(str, arguments)], capture_output=True, text=True, timeout=200, check=True
+    ).stdout
+
+
+def test_the_chips_part_has_stock_processes_only_and_the_compiled_weights(tmp_path):
+    lowered(lively_model(awkward_graph(3)), "summed", bits=4).save(tmp_path / "n.grsnn")
+    printed = script(Path(__file__).with_name("list_chip_part.py"), tmp_path / "n.grsnn").splitlines()
+    stock = [
+        "lava.proc.graded.process.GradedVec",
+        "lava.proc.lif.process.LIF",
+        "lava.proc.sparse.process.DelaySparse",
+    ]
+    assert printed == [*stock, "lava.proc.sparse.process.Sparse", "weights as compiled: True"]
+
+
+def test_the_example_of_a_users_own_graph(trained):
+    reply = run(
+        trained / "model.grsnn",
+        head := (trained / "family.tsv").read_text("utf-8").split("\t")[0],
+        "spouse",
+        backend="fast",
+    )
+    printed = script(
+        Path(__file__).parents[2] / "docs/examples/own_lava_graph.py", trained / "model.grsnn", head, "spouse"
+    )
+    assert reply.spike_count > 0
+    assert printed.startswith(f"{reply.spike_count} spikes")

@@ -1,0 +1,125 @@
+import base64
+import csv
+import json
+import os
+import re
+import shutil
+import subprocess
+from dataclasses import replace
+from html.parser import HTMLParser
+from xml.etree import ElementTree
+
+import pytest
+from samples import awkward_graph, lively_model
+
+from grsnn.compile import compile_model
+from grsnn.core.text import joules
+from grsnn.energy import estimate_energy, formula_energy
+
+NAMES = ["<script>", "$x$", "=1+1", "[red]b", "贾母", r"$\bad{$"]
+
+
+@pytest.fixture(scope="module")
+def report():
+    graph = replace(awkward_graph(0, 6, 30), entities=tuple(NAMES), relations=tuple(NAMES[:3]))
+    model = lively_model(graph)
+    return estimate_energy(
+        compile_model(replace(model, data=replace(model.data, name="<script>document.write(1)</script>"))), 16
+    )
+
+
+class Page(HTMLParser):
+    def __init__(self, text):
+        super().__init__()
+        self.tags, self.texts = [], []
+        self.feed(text)
+
+    def handle_starttag(self, tag, attrs):
+        self.tags.append((tag, dict(attrs)))
+
+    def handle_data(self, data):
+        self.texts.append(data)
+
+
+def test_the_page_is_self_contained_and_names_stay_text(report, tmp_path):
+    report.save(tmp_path / "report.html")
+    page = Page((tmp_path / "report.html").read_text("utf-8"))
+    assert not {"script", "link", "a", "iframe"} & {tag for tag, _ in page.tags}
+    assert {*NAMES[:3]} <= {text.removesuffix(" (inverse)") for text in page.texts}
+    pictures = [
+        base64.b64decode(a["src"].removeprefix("data:image/svg+xml;base64,"), validate=True)
+        for t, a in page.tags
+        if t == "img"
+    ]
+    assert len(pictures) == 5
+    drawn = {text for picture in pictures for text in ElementTree.fromstring(picture).itertext()}
+    assert set(report.sample.entities) <= drawn
+    assert set(NAMES[:5]) <= drawn
+
+
+def test_all_forms_hold_the_same_figures(report, tmp_path):
+    for suffix in ("html", "csv", "json"):
+        report.save(tmp_path / f"report.{suffix}")
+    rows = dict(csv.reader((tmp_path / "report.csv").open(encoding="utf-8", newline="")))
+    energy = report.counted.energy_mj
+    assert (
+        json.loads((tmp_path / "report.json").read_text())["counted"]["energy_mj"]
+        == float(rows["counted.energy_mj"])
+        == energy
+    )
+    assert joules(energy) in Page((tmp_path / "report.html").read_text("utf-8")).texts
+    assert "estimate" in rows["basis"]
+    assert any(value.startswith("'=1+1") for value in rows.values())
+    assert not any(value.startswith("=") for value in rows.values())
+
+
+def test_a_report_from_the_formula_alone(tmp_path):
+    formula_energy(14541, 544230, 0.258).save(tmp_path / "report.html")
+    assert "1.34 mJ" in (tmp_path / "report.html").read_text("utf-8")
+
+
+def chromium(tmp_path, *arguments):
+    program = os.environ.get("GRSNN_BROWSER") or next(
+        filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
+    )
+    if not program:
+        assert not os.environ.get("CI"), "CI must have a browser"
+        pytest.skip("needs Chromium; put it on PATH or in GRSNN_BROWSER")
+    flags = (
+        "headless disable-gpu disable-quic no-first-run disable-background-networking "
+        "disable-component-update disable-sync"
+    )
+    flags = [f"--{flag}" for flag in flags.split()] + ["--no-sandbox"] * (os.geteuid() == 0)
+    command = [
+        program,
+        *flags,
+        "--host-resolver-rules=MAP * ~NOTFOUND",
+        f"--user-data-dir={tmp_path / 'profile'}",
+        *arguments,
+    ]
+    return subprocess.run(command, capture_output=True, text=True, timeout=120, check=True).stdout
+
+
+# The report allows no scripts, so a page around it looks at what the browser made of it.
+PROBE = """<iframe src="report.html" width="%d" height="600" onload="
+const page = this.contentDocument, root = page.documentElement;
+document.body.textContent = JSON.stringify({
+  drawn: [...page.images].filter(image => image.naturalWidth > 0).length, scripts: page.scripts.length,
+  fits: root.scrollWidth <= root.clientWidth, title: page.querySelector('h1').innerText})"></iframe>"""
+
+
+@pytest.mark.parametrize("width", [400, 1100])
+def test_in_a_real_browser_without_a_network(report, tmp_path, width):
+    report.save(tmp_path / "report.html")
+    (tmp_path / "probe.html").write_text(PROBE % width)
+    dom = chromium(
+        tmp_path, "--allow-file-access-from-files", "--dump-dom", (tmp_path / "probe.html").as_uri()
+    )
+    title = "Energy of GRSNN on <script>document.write(1)</script>"
+    assert json.loads("".join(Page(dom).texts)) == {"drawn": 5, "scripts": 0, "fits": True, "title": title}
+
+
+def test_it_prints(report, tmp_path):
+    report.save(tmp_path / "report.html")
+    chromium(tmp_path, f"--print-to-pdf={tmp_path / 'report.pdf'}", (tmp_path / "report.html").as_uri())
+    assert 3 <= len(re.findall(rb"/Type\s*/Page\b", (tmp_path / "report.pdf").read_bytes())) <= 8

@@ -1,0 +1,75 @@
+"""Two real ranks on loopback, started by torchrun."""
+
+import json
+import subprocess
+import sys
+
+import numpy as np
+import psutil
+import pytest
+from commands import alive, wait_for
+
+from grsnn.deploy import evaluate
+from grsnn.train import load_model, train
+
+OPTIONS = ["--neurons", "8", "--negatives", "8", "--threads", "1"]
+
+
+def torchrun(*arguments):
+    launcher = [
+        sys.executable,
+        "-m",
+        "torch.distributed.run",
+        "--standalone",
+        "--local-addr=127.0.0.1",
+        "--nproc-per-node=2",
+    ]
+    command = [*launcher, "-m", "grsnn.cli", *map(str, arguments)]
+    return subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
+
+
+@pytest.fixture(autouse=True)
+def loopback_only(monkeypatch):
+    monkeypatch.setenv("GLOO_SOCKET_IFNAME", "lo0" if sys.platform == "darwin" else "lo")
+
+
+def finished(process):
+    out, err = process.communicate(timeout=300)
+    assert process.returncode == 0, err
+    return json.loads(out)
+
+
+def test_two_ranks_make_the_update_of_one(trained, tmp_path):
+    finished(
+        torchrun("train", trained / "family.tsv", "-o", tmp_path / "two.pt", "--steps", 1, "--json", *OPTIONS)
+    )
+    two, one = load_model(tmp_path / "two.pt"), train(trained / "family.tsv", steps=1, neurons=8, negatives=8)
+    for name, moment in one.resume.items():  # after one step Adam's moments are the gradient and its square
+        np.testing.assert_allclose(
+            two.resume[name], moment, atol=1e-4 * np.abs(moment).max(), rtol=0, err_msg=name
+        )
+
+
+def test_sharded_evaluation_equals_a_single_one(trained):
+    sharded, single = (
+        finished(torchrun("evaluate", trained / "model.grsnn", "--json")),
+        evaluate(trained / "model.grsnn").to_json(),
+    )
+    assert sharded | {"seconds_per_query": 0} == single | {"seconds_per_query": 0}
+
+
+def test_resuming_after_a_rank_is_killed(trained, tmp_path):
+    def training(name, *more):
+        return torchrun("train", trained / "family.tsv", "-o", tmp_path / name, "--json", *OPTIONS, *more)
+
+    doomed = training("broken.pt", "--steps", 10**6)
+    wait_for((tmp_path / "broken.pt").exists)
+    ranks = psutil.Process(doomed.pid).children()
+    next(rank for rank in ranks if rank.environ().get("RANK") == "1").kill()
+    doomed.communicate(timeout=120)
+    assert doomed.returncode != 0
+    assert not alive(ranks)
+    steps = load_model(tmp_path / "broken.pt").training["steps"] + 20
+    finished(training("broken.pt", "--resume", "--steps", steps))
+    finished(training("whole.pt", "--steps", steps))
+    np.testing.assert_equal(*(dict(load_model(tmp_path / name).resume) for name in ("broken.pt", "whole.pt")))

@@ -1,0 +1,186 @@
+import subprocess
+import sys
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import torch
+from samples import all_spikes, awkward_graph, changed, graph_of, lively_model
+
+from grsnn.core import Dataset, InputError, load_data
+from grsnn.core.families import families
+from grsnn.core.ranking import Answers
+from grsnn.deploy import evaluate
+from grsnn.train import GRSNN, ModelConfig, load_model, train
+from grsnn.train.config import VARIANTS, TrainingConfig, paper_settings
+from grsnn.train.module_engines import float_engine
+from grsnn.train.parameters import parameter_shapes
+from grsnn.train.sampling import Sampler, neighbourhood
+
+DATA = families()
+SMALL = {"neurons": 8, "batch_size": 8, "negatives": 8, "learning_rate": 0.02}
+
+
+def assert_same_model(one, other):
+    np.testing.assert_equal(dict(one.parameters), dict(other.parameters))
+    np.testing.assert_equal(dict(one.resume), dict(other.resume))
+
+
+def test_training_learns_what_carries_over_to_an_unseen_graph():
+    untrained, trained = (evaluate(train(DATA, steps=steps, learning_rate=0.02)).score for steps in (1, 150))
+    assert untrained < 0.4 < 0.7 < trained
+
+
+@pytest.mark.parametrize("extra", [{}, {"weight_bits": 4, "spike_penalty": 1.0}, {"subgraph": 40}], ids=str)
+def test_resuming_gives_the_model_of_an_unbroken_run(tmp_path, extra):
+    options = SMALL | {"batch_size": 16} | extra
+    for steps in (3, 130):  # the second stops between two validations
+        train(DATA, tmp_path / "model.pt", steps=steps, resume=True, **options)
+    resumed, unbroken = (
+        train(DATA, tmp_path / "model.pt", steps=140, resume=True),
+        train(DATA, steps=140, **options),
+    )
+    assert unbroken.training["validations"] == resumed.training["validations"] != []
+    assert_same_model(resumed, unbroken)
+
+
+def test_the_thread_count_changes_nothing_and_the_seed_does():
+    one, three, other = (
+        train(DATA, steps=8, threads=t, seed=s, **SMALL) for t, s in ((1, 0), (3, 0), (1, 1))
+    )
+    assert_same_model(one, three)
+    assert not np.array_equal(one.parameters["linear.weight"], other.parameters["linear.weight"])
+
+
+def test_the_best_validation_is_kept():
+    model = train(DATA, steps=250, **SMALL | {"batch_size": 64, "learning_rate": 0.3})
+    best = max(score for _, score in model.training["validations"])
+    assert evaluate(model, split="valid").score == model.training["valid_score"] == best
+
+
+def test_resuming_refuses_other_settings_or_data(tmp_path):
+    train(DATA, path := tmp_path / "model.pt", steps=2, **SMALL)
+    with pytest.raises(InputError, match="--neurons 8, not 9"):
+        train(DATA, path, resume=True, neurons=9)
+    with pytest.raises(InputError, match="other data"):
+        train(families(1), path, resume=True)
+
+
+def test_a_time_budget_ends_training():
+    assert 1 <= train(DATA, minutes=0.005, **SMALL).training["steps"] < 2000
+
+
+@pytest.mark.parametrize("variant", VARIANTS)
+@pytest.mark.parametrize("plain", [False, True])
+def test_every_variant_trains_and_is_saved_whole(tmp_path, variant, plain):
+    data = lively_model(awkward_graph(0, plain=plain)).data
+    model = train(data, tmp_path / "model.pt", steps=2, variant=variant, time_steps=5, neurons=4)
+    shapes = {
+        name: tuple(value.shape)
+        for name, value in GRSNN(model.config, data.graph.edge_types).state_dict().items()
+    }
+    assert shapes == parameter_shapes(model.config, data.graph.edge_types)
+    assert_same_model(load_model(tmp_path / "model.pt"), model)
+    assert evaluate(model).metrics == pytest.approx(evaluate(model, backend="torch").metrics)
+
+
+def test_a_model_opens_with_weights_only_in_a_new_process(trained):
+    code = (
+        "import sys, torch; print(float(torch.load(sys.argv[1], "
+        "weights_only=True)['state_dict']['linear.bias'][0]))"
+    )
+    printed = subprocess.run(
+        [sys.executable, "-c", code, trained / "model.pt"], capture_output=True, check=True
+    ).stdout
+    assert float(printed) == load_model(trained / "model.pt").parameters["linear.bias"][0]
+
+
+def test_the_papers_settings(shared):
+    assert [(c.tau, c.max_delay, c.readout_decay) for c in map(ModelConfig.for_steps, (5, 10, 20))] == [
+        (2, 2, 0.9),
+        (4, 4, 0.95),
+        (8, 8, 0.97),
+    ]
+    assert paper_settings(load_data(shared / "data/fb237_v1")) == {
+        "learning_rate": 5e-3,
+        "negatives": 50,
+        "temperature": 0.5,
+    }
+    assert (
+        sum(p.numel() for p in GRSNN(ModelConfig(), 22).parameters()) == 29_217
+    )  # the authors' count on WN18RR
+
+
+@pytest.mark.parametrize("plain", [False, True])
+def test_negatives_are_no_facts_and_positives_are_no_edges(plain):
+    graph = awkward_graph(0, 30, 60, plain=plain)
+    sampler, facts, seen = (
+        Sampler(graph, TrainingConfig(batch_size=8, negatives=30, remove_one_hop=plain)),
+        Answers(graph, graph.triples),
+        [],
+    )
+    for step in range(sampler.steps_per_epoch):
+        batch = sampler.batch(step)
+        edges = set(zip(batch.edges.source, batch.edges.type, batch.edges.target, strict=True))
+        seen += batch.candidates[:, 0].tolist()
+        assert not any(
+            tail in facts.of(head, relation)
+            for head, relation, tail in batch.candidates[:, 1:].reshape(-1, 3)
+        )
+        assert not any(
+            tuple(edge) in edges
+            for edge in graph.queries(batch.candidates[:, 0])
+            if not plain or edge[0] != edge[2]
+        )
+    assert sorted(seen) == sorted(graph.triples.tolist())
+
+
+def test_a_neighbourhood_has_all_the_facts_among_its_entities():
+    def named(graph):
+        return {(graph.entities[h], r, graph.entities[t]) for h, r, t in graph.triples}
+
+    part = neighbourhood(DATA.graph, 50, np.random.default_rng(0))
+    assert len(part.entities) == 50
+    assert named(part) == {fact for fact in named(DATA.graph) if {fact[0], fact[2]} <= set(part.entities)}
+
+
+def test_the_spike_penalty_keeps_resting_neurons_silent():
+    model = train(DATA, steps=150, spike_penalty=20.0, **SMALL)
+    graph = graph_of([(0, 0, 1), (2, 0, 3)], relations=len(DATA.graph.relations))
+    spikes = all_spikes(float_engine(model.module(), graph), [(0, kind) for kind in range(graph.edge_types)])
+    assert spikes[:, 0].any()
+    assert not spikes[:, 2:].any()
+    assert evaluate(model).spike_rate < evaluate(train(DATA, steps=150, **SMALL)).spike_rate
+
+
+def test_a_minimum_delay_is_kept():
+    assert lively_model(awkward_graph(0), min_delay=1).module().delay_table().min() == 1
+
+
+def test_a_silent_network_scores_no_better_than_chance():
+    model = changed(lively_model(awkward_graph(0, 60, 80)), query__weight=-1.0, linear__bias=0.0)
+    result = evaluate(model)
+    assert (result.spike_rate, result.metrics["tied_share"], result.ties) == (0, 1, "worst")
+    assert result.score < 1 / 40
+
+
+def test_filters_against_ranks_counted_from_the_scores():
+    model = lively_model(awkward_graph(0))
+    graph = model.data.graph
+    model = replace(model, data=Dataset("x", graph, test=np.array([(3, 0, tail) for tail in range(4, 9)])))
+    scores = float_engine(model.module(), graph).map(
+        graph.queries(model.data.test), lambda trial: trial.scores()
+    )
+    for name, known in (("all", model.data.all_triples()), ("facts", graph.triples)):
+        true, ranks = {tuple(row) for row in graph.queries(known)}, []
+        for (source, kind, answer), row in zip(graph.queries(model.data.test), scores, strict=True):
+            rivals = [e for e in range(len(row)) if e != answer and (source, kind, e) not in true]
+            ranks.append(1 + sum(row[rivals] >= row[answer]))
+        assert evaluate(model, filter=name).metrics["mr"] == pytest.approx(np.mean(ranks))
+
+
+def test_training_leaves_pytorchs_state_alone():
+    before = torch.get_rng_state(), torch.get_num_threads()
+    train(DATA, steps=1, **SMALL)
+    assert torch.equal(before[0], torch.get_rng_state())
+    assert before[1] == torch.get_num_threads()
