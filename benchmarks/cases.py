@@ -1,0 +1,106 @@
+"""The work that speed.py measures. Each case gives `seconds` for one step, query or compilation."""
+
+from __future__ import annotations
+
+import time
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import torch
+from experiments import FB15K_SUMMED, FOLDER, WN18RR, WN_V1
+
+from grsnn.compile import Network, compile_model, load_network
+from grsnn.core import Dataset, Graph
+from grsnn.deploy.engines import LavaEngine
+from grsnn.train import Model
+from grsnn.train.config import TrainingConfig
+from grsnn.train.evaluation import evaluate_on, sample_queries
+from grsnn.train.module_engines import module_engine
+from grsnn.train.ranks import Team
+from grsnn.train.trainer import Trainer
+
+RUNS = {"WN18RR v1": WN_V1, "WN18RR": WN18RR, "FB15k-237": FB15K_SUMMED}
+Figures = dict[str, Any]
+
+
+def model_for(name: str) -> Model:
+    """A trained model. "generated xK" is FB15k-237's, on a random graph K times as large."""
+    if name in RUNS:
+        return RUNS[name].model()
+    model, times, random = FB15K_SUMMED.model(), int(name.split("x")[1]), np.random.default_rng(0)
+    real = model.data.graph
+    entities, facts = times * len(real.entities), times * len(real.triples)
+    copies = random.integers(times, size=(facts, 3)) * len(real.entities) * [1, 0, 1]
+    triples = np.column_stack([random.choice(column, facts) for column in real.triples.T]) + copies
+    graph = Graph(tuple(map(str, range(entities))), real.relations, triples[40:])
+    return replace(model, data=Dataset(name, graph, triples[:20], triples[20:40]))
+
+
+def network_for(name: str) -> Network:
+    path = FOLDER / f"{RUNS[name].name}.grsnn"
+    if not path.exists():
+        compile_model(model_for(name), path, target="cpu", mapping="direct")
+    return load_network(path)
+
+
+def training(
+    name: str, steps: int, threads: int = 1, plain: bool = False, batch_size: int | None = None
+) -> Figures:
+    """On the whole graph, from the trained parameters, so at a trained model's spike rate."""
+    model = model_for(name)
+    settings = replace(TrainingConfig(**model.training["settings"]), subgraph=None)
+    settings = replace(settings, batch_size=batch_size or settings.batch_size)
+    trainer = Trainer(model.data, model.config, settings, Team(torch.device("cpu")), threads, plain)
+    trainer.module.load_state_dict(model.module().state_dict())
+    for _ in range(1 + steps):
+        trainer.step()
+    return {"seconds": float(np.median(trainer.step_seconds[1:]))}
+
+
+def inference(name: str, triples: int, way: str = "auto", threads: int = 1, repeats: int = 1) -> Figures:
+    """Every entity scored and ranked, with each query relation's background included."""
+    model = model_for(name)
+    engine: Any = module_engine(
+        model.module(), model.data.test_graph, "torch" if way == "plain" else "fast", threads
+    )
+    engine.incremental = False if way == "full" else None
+    evaluate_on(engine, model.data, "test", limit=1 if way == "plain" else min(triples, 20))
+    results = [evaluate_on(engine, model.data, "test", limit=triples) for _ in range(repeats)]
+    return {
+        "seconds": float(np.median([r.seconds_per_query for r in results])),
+        "spike_rate": results[0].spike_rate,
+    }
+
+
+def compiling(name: str, threads: int = 1) -> Figures:
+    model, start = model_for(name), time.perf_counter()
+    report = compile_model(model, FOLDER / "timed.grsnn", threads=threads).report
+    return {"seconds": time.perf_counter() - start, "cores": report["cores"]}
+
+
+def simulating(name: str, count: int, way: str) -> Figures:
+    """Spikes for queries of one relation. All ways must give the spikes of the `fast` back end."""
+    network = network_for(name)
+    queries = sample_queries(network.data.holding("test"), count)
+    queries[:, 1] = queries[0, 1]
+    fast = network.fast_engine(1)
+    expected = fast.map(queries, lambda trial: trial.spikes())
+    assert expected[0].any()
+    if way == "brian2":
+        import in_brian2
+
+        spikes, figures = in_brian2.run(network, queries[0, 1], queries[:, 0])
+        assert np.array_equal(spikes, expected)
+        return figures
+    start = time.perf_counter()
+    if way == "fast":
+        fast.map(queries, lambda trial: trial.spike_count)
+        return {"seconds": (time.perf_counter() - start) / count}
+    outcomes = LavaEngine(network, synapses=way).map(
+        queries, lambda trial: (time.perf_counter(), np.array_equal(trial.spikes(), expected[trial.index]))
+    )
+    times, same = zip(*outcomes, strict=True)
+    assert all(same)
+    each = (times[-1] - times[0]) / (count - 1)
+    return {"seconds": each, "set_up": times[0] - start - each}
