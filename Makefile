@@ -2,7 +2,7 @@
 PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
-PIP := $(BIN)/python -m pip install --quiet --constraint constraints.txt
+PIP := $(BIN)/python -m pip install --quiet --no-warn-conflicts --constraint constraints.txt
 FOLDERS := package core train compile deploy energy cli
 SOURCES := $(sort $(shell find $(FOLDERS) -type f -not -path '*/__pycache__/*'))
 # A strict editable install links each file, so it is made again whenever the list of files changes.
@@ -25,7 +25,7 @@ lint: install $(VENV)/development
 	$(BIN)/lint-imports
 
 benchmark: install
-	$(PIP) brian2
+	$(BIN)/python -m pip install --quiet --no-warn-conflicts --upgrade --target $(VENV)/brian2 brian2 'numpy<2.4'
 	$(BIN)/python benchmarks/speed.py
 
 clean:

@@ -14,6 +14,7 @@ import os
 import subprocess
 import sys
 import time
+from pathlib import Path
 from typing import Any
 
 import psutil
@@ -88,9 +89,11 @@ def memory_of(process: psutil.Process) -> int:
 
 
 def measure(function: str, options: dict[str, Any]) -> dict[str, Any]:
-    one_thread = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+    environment = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+    if options.get("way") == "brian2":  # `make benchmark` puts it there, with the older NumPy that it needs
+        environment["PYTHONPATH"] = str(Path(sys.prefix) / "brian2")
     command = [sys.executable, __file__, "--case", function, json.dumps(options)]
-    with psutil.Popen(command, stdout=subprocess.PIPE, text=True, env=os.environ | one_thread) as child:
+    with psutil.Popen(command, stdout=subprocess.PIPE, text=True, env=os.environ | environment) as child:
         peak = 0
         while child.poll() is None:
             peak = max(peak, memory_of(child))

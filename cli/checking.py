@@ -117,8 +117,6 @@ def show_verification(result: "Verification") -> None:
     changed = result.float_differences / result.compared
     note = (
         f"Apart from this, quantising changes {changed:.2%} of the neuron steps; "
-        ""
-        ""
         f"the float model fires {result.float_spikes:,} spikes."
     )
     title = f"{result.backend} ({how}{result.mapping} mapping) against PyTorch in quantised mode"

@@ -78,7 +78,8 @@ def _dataset(name: str, facts: list[Fact], seed: int, inductive: Dataset | None 
     others = np.random.default_rng(seed).permutation(np.setdiff1d(derived, asked))[
         : int(_HELD_OUT * len(derived))
     ]
-    valid, test = others[::2], np.concatenate([asked, others[1::2]])
+    cut = len(others) // 2 if inductive else 0  # the unseen family is for testing only
+    valid, test = others[:cut], np.concatenate([asked, others[cut:]])
     graph = Graph(entities, RELATIONS, np.delete(triples, np.concatenate([valid, test]), axis=0))
     return Dataset(name, graph, triples[valid], triples[test], inductive)
 

@@ -41,13 +41,13 @@ def headline(report: EnergyReport) -> Table:
     for row, account in zip(rows, accounts, strict=False):
         row += [_count(account.synaptic_ops), joules(account.delay_energy_mj)]
         row += [f"{_count(account.memory_words)} + {_count(account.delay_memory_words)}"]
-    header = ["", "Energy", "Ratio", "Synaptic ops", "Ring buffers", "Words + buffers"]
-    run = f" {report.run['queries']} queries on the {report.run['backend']} back end;" if report.run else ""
+    header = ["", "Energy", "Ratio", "Synaptic ops", "Ring buffers", "Memory words + buffers"]
+    run = f" {report.run['queries']} queries on the {report.run['backend']} back end." if report.run else ""
     note = (
-        f"Estimated, not measured.{run} spike rate {report.paper.spike_rate:.4f}. "
+        f"Estimated, not measured.{run} Spike rate {report.paper.spike_rate:.4f}. "
         f"Costs: {report.costs.title}."
     )
-    note = note.replace(". spike", ". Spike")
+
     if report.run and report.run["plain"]:
         note += " A query is one run; scoring a pair of a plain graph takes two."
     return Table(

@@ -55,15 +55,14 @@ def train(
     budget = {"epochs": epochs, "steps": steps, "minutes": minutes}
     _check_budget(budget)
     threads = thread_count(threads)
-    checkpoint = None
+    earlier, resumed, checkpoint = None, "", None
     if output is not None:
         require_writable(output, data if isinstance(data, str | Path) else None)
-        checkpoint = _checkpoint_path(Path(output), resume)
+        earlier, resumed, checkpoint = _checkpoints(Path(output), resume)
     elif resume:
         raise InputError("there is nothing to resume without an output file; give one.")
-    earlier = load_model(checkpoint) if resume and checkpoint and checkpoint.exists() else None
     if earlier:
-        settings, budget = _as_before(earlier, str(checkpoint), settings, budget)
+        settings, budget = _as_before(earlier, resumed, settings, budget)
     elif resume:
         progress.note(f"There is no {output} to resume; starting from the beginning.")
 
@@ -71,7 +70,7 @@ def train(
     if earlier and not (
         dataset.graph.equals(earlier.data.graph) and np.array_equal(dataset.valid, earlier.data.valid)
     ):
-        raise InputError(f"{checkpoint} was trained on other data; give the same, or leave out --resume.")
+        raise InputError(f"{resumed} was trained on other data; give the same, or leave out --resume.")
     if not len(dataset.graph.triples):
         raise InputError(f"{dataset.name} has no edges to train on.")
     settings = paper_settings(dataset) | settings
@@ -84,11 +83,9 @@ def train(
         for line in dataset.notes:
             progress.note(line)
         if earlier:
-            trainer.restore(earlier, str(checkpoint))
+            trainer.restore(earlier, resumed)
         if len(set(team.gather([trainer.steps])[:, 0])) > 1:
-            raise InputError(
-                f"the ranks found different checkpoints; give every machine the same {checkpoint}."
-            )
+            raise InputError(f"the ranks found different checkpoints; give every machine the same {resumed}.")
         # Beside the kernels PyTorch has little to do, and on one thread its sums have a fixed order.
         with torch_threads(1 if trainer.on_kernels else threads):
             _run(trainer, budget, checkpoint if team.rank == 0 else None)
@@ -111,8 +108,12 @@ def _beside(output: Path) -> Path:
     return output.with_name(output.name + ".checkpoint")
 
 
-def _checkpoint_path(output: Path, resume: bool) -> Path:
-    return _beside(output) if _beside(output).exists() or (output.exists() and not resume) else output
+def _checkpoints(output: Path, resume: bool) -> tuple[Model | None, str, Path]:
+    """The model to resume, the file that it is in, and where checkpoints go: never over a finished model."""
+    latest = _beside(output) if _beside(output).exists() else output
+    earlier = load_model(latest) if resume and latest.exists() else None
+    ours = not latest.exists() or (earlier is not None and not earlier.training.get("finished"))
+    return earlier, str(latest), latest if ours else _beside(output)
 
 
 def _as_before(

@@ -1,6 +1,8 @@
+import contextlib
 import csv
 import json
 import os
+import pty
 import shutil
 import subprocess
 import sys
@@ -255,3 +257,37 @@ def test_output_survives_an_ascii_terminal(trained, tmp_path):
         command, env=os.environ | {"PYTHONIOENCODING": "ascii"}, capture_output=True, check=True
     ).stdout
     assert b"\\u8d3e" in printed
+
+
+def test_training_from_a_folder_by_its_relative_path_shows_progress(grsnn, here, monkeypatch):
+    monkeypatch.setattr("grsnn.cli.terminal.LOG_SECONDS", -1)
+    lines = Path("family.tsv").read_text("utf-8").splitlines(keepends=True)
+    Path("splits").mkdir()
+    for name, part in (("train", lines[20:]), ("valid", lines[:10]), ("test", lines[10:20])):
+        Path(f"splits/{name}.txt").write_text("".join(part), encoding="utf-8")
+    outcome = grsnn("train", "splits", "-o", "splits/../new.pt", "--steps", 2)
+    assert "Training: 2 of 2, loss" in outcome.err
+    assert grsnn("evaluate", "new.pt", "--json").json["queries"] == 20
+
+
+def test_a_terminal_gets_a_progress_bar(trained, tmp_path):
+    ours, theirs = pty.openpty()
+    command = [*GRSNN, "train", trained / "family.tsv", "-o", tmp_path / "m.pt", "--steps", "60", "--json"]
+    with subprocess.Popen(
+        command, stdout=subprocess.PIPE, stderr=theirs, env=os.environ | {"TERM": "xterm"}
+    ) as process:
+        os.close(theirs)
+        shown = b""
+        with contextlib.suppress(OSError):  # how Linux ends a terminal's output
+            while more := os.read(ours, 4096):
+                shown += more
+        assert json.load(process.stdout)["steps"] == 60
+    os.close(ours)
+    assert all(text in shown for text in (b"Training", b"/60"))
+
+
+def test_too_little_memory_names_what_to_lower(grsnn, here, monkeypatch):
+    monkeypatch.setattr("grsnn.core.limits.available_memory", lambda: 1000)
+    assert "Lower --threads" in grsnn("evaluate", "model.pt").refusal()
+    monkeypatch.setattr("grsnn.train.objective.Objective.accumulate", lambda *_: np.empty(2**60, np.uint8))
+    assert "out of memory. Lower" in grsnn("train", "family.tsv", "-o", "new.pt").refusal(1)

@@ -1,3 +1,4 @@
+import signal
 import subprocess
 import sys
 from dataclasses import replace
@@ -16,6 +17,7 @@ from grsnn.train.config import VARIANTS, TrainingConfig, paper_settings
 from grsnn.train.module_engines import float_engine
 from grsnn.train.parameters import parameter_shapes
 from grsnn.train.sampling import Sampler, neighbourhood
+from grsnn.train.trainer import Trainer
 
 DATA = families()
 SMALL = {"neurons": 8, "batch_size": 8, "negatives": 8, "learning_rate": 0.02}
@@ -184,3 +186,22 @@ def test_training_leaves_pytorchs_state_alone():
     train(DATA, steps=1, **SMALL)
     assert torch.equal(before[0], torch.get_rng_state())
     assert before[1] == torch.get_num_threads()
+
+
+def test_smaller_chunks_give_the_same_ranks(monkeypatch):
+    model = lively_model(awkward_graph(0))
+    together = evaluate(model, backend="torch").metrics
+    monkeypatch.setattr("grsnn.train.devices.CPU_BYTES", 1)
+    assert evaluate(model, backend="torch").metrics == together
+
+
+def test_extending_a_finished_model_leaves_it_until_the_end(tmp_path, monkeypatch):
+    train(DATA, path := tmp_path / "model.pt", steps=2, **SMALL)
+    finished, step = path.read_bytes(), Trainer.step
+    monkeypatch.setattr(
+        Trainer, "step", lambda self: step(self) if self.steps < 4 else signal.raise_signal(signal.SIGINT)
+    )
+    with pytest.raises(KeyboardInterrupt):
+        train(DATA, path, steps=9, resume=True)
+    assert path.read_bytes() == finished
+    assert load_model(tmp_path / "model.pt.checkpoint").training["steps"] == 4

@@ -1,0 +1,76 @@
+"""The commands and code in the README and the manual."""
+
+import importlib
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+
+from grsnn.core.families import family_facts
+from grsnn.train import explain
+
+ROOT = Path(__file__).parents[2]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(
+        rf"^```{language}\n(.*?)^```", (ROOT / page).read_text("utf-8"), re.MULTILINE | re.DOTALL
+    )
+
+
+def test_the_readme_the_tutorial_and_the_api_page(grsnn):
+    demo = grsnn("demo", "--json").json
+    assert (demo["run"]["backend"], demo["verify"]["passed"]) == ("lava", True)
+    assert demo["evaluate"]["mrr"] > 0.8
+    assert Path("grsnn-demo/report.html").stat().st_size > 10_000
+
+    truth, person = set(family_facts("Willow", 0)), demo["run"]["head"]
+    answers = demo["run"]["answers"][:2]
+    assert {a["entity"] for a in answers} == {b for a, r, b in truth if (a, r) == (person, "grandparent")}
+    assert not any(answer["known"] for answer in answers)
+    hops = explain("grsnn-demo/model.pt", person, "grandparent", answers[0]["entity"]).paths[0].hops
+    assert len(hops) >= 2
+    assert all((hop.source, hop.relation, hop.target)[:: -1 if hop.inverse else 1] in truth for hop in hops)
+
+    lines = [
+        line
+        for page in ("README.md", "docs/tutorial.md")
+        for block in blocks(page, "sh")
+        for line in block.splitlines()
+    ]
+    commands = [
+        shlex.split(line.replace("grsnn-compile", "grsnn compile"), comments=True)[1:]
+        for line in lines
+        if line.startswith("grsnn")
+    ]
+    assert len(commands) > 12
+    for command in commands:
+        if command != ["demo"]:
+            outcome = grsnn(*command)
+            assert outcome.status == 0, (command, outcome.err)
+
+    names = {}
+    exec("\n".join(blocks("docs/python.md", "python")), names)
+    assert names["logits"].shape == (1, len(names["graph"].entities))
+
+
+@pytest.mark.parametrize("package", ["core", "train", "compile", "deploy", "energy"])
+def test_the_api_page_lists_each_public_name(package):
+    module, page = importlib.import_module(f"grsnn.{package}"), (ROOT / "docs/python.md").read_text("utf-8")
+    for name in module.__all__:
+        assert getattr(module, name).__doc__
+        assert f"`{name}`" in page
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        path = page.parent / target if target else page
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text("utf-8"), re.MULTILINE)
+            assert anchor in [
+                re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings
+            ]
