@@ -59,7 +59,7 @@ class Run:
 WN_V1, FB_V1 = Run("wn18rr-v1", 1700), Run("fb237-v1", 2000)  # 10 and 15 epochs
 WN_V1_SHORT, FB_V1_SHORT = Run("wn18rr-v1", 850), Run("fb237-v1", 1000)
 WN18RR = Run("wn18rr", 3000, {"subgraph": 2000, "learning_rate": 0.005})
-FB15K = Run("fb15k-237", 2000, {"subgraph": 1500, "learning_rate": 0.005})
+FB15K = Run("fb15k-237", 4000, {"subgraph": 1500, "learning_rate": 0.005})
 FB15K_SUMMED = Run("fb15k-237", 1000, FB15K.settings | {"min_delay": 1})
 
 

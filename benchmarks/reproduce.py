@@ -31,7 +31,7 @@ TABLES: dict[tuple[str, str], list[tuple[Run, float | None, float | None]]] = {
         (Run("fb237-v4", 1000), 0.958, 0.245),
     ],
     ("Citation graphs", "auroc"): [
-        (Run("cora", 1500, PLAIN), 0.936, 0.082),
+        (Run("cora", 2000, PLAIN), 0.936, 0.082),
         (Run("citeseer", 1000, PLAIN), 0.915, 0.074),
         (Run("pubmed", 1000, PLAIN | {"subgraph": 1500}), 0.982, 0.189),
     ],

@@ -73,11 +73,10 @@ def _model_header(archive: zipfile.ZipFile) -> str:
     """Found by scanning the pickle's opcodes: nothing is run, and PyTorch is not needed."""
     (name,) = (name for name in archive.namelist() if name.endswith("/data.pkl"))
     strings = (value for _, value, _ in pickletools.genops(archive.read(name)) if isinstance(value, str))
-    if next(strings, None) != "header":
-        raise InputError(
-            "this is not a grsnn model. If the paper's code wrote it, convert it with grsnn import."
-        )
-    return next(strings)
+    for text in strings:
+        if text.startswith("{") and '"grsnn-model"' in text:
+            return text
+    raise InputError("this is not a grsnn model. If the paper's code wrote it, convert it with grsnn import.")
 
 
 def read_header(archive: zipfile.ZipFile, kind: str) -> dict[str, Any]:

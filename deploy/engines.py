@@ -59,7 +59,7 @@ class LavaEngine(Engine):
             for g in groups
         ]
 
-    def _run(self, queries: Array, deliver: Callable[[Trial], None]) -> None:
+    def _run(self, queries: Array, deliver: Callable[[Trial], object]) -> None:
         if not len(queries):
             return
         counter = self.network.fast_engine()  # Lava says nothing of overflows, so our kernels count them

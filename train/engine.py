@@ -63,8 +63,11 @@ class Engine(ABC):
             self._run(queries, deliver)
         return [results[index] for index in range(len(queries))]
 
+    def warm_up(self) -> None:  # noqa: B027
+        """Do what only a first query must, so that timing can leave it out."""
+
     @abstractmethod
-    def _run(self, queries: Array, deliver: Callable[[Trial], None]) -> None:
+    def _run(self, queries: Array, deliver: Callable[[Trial], object]) -> None:
         """Deliver one trial per query, in any order."""
 
     def _trial(self, index: int, relation: int, spikes: Array) -> Trial:

@@ -147,6 +147,7 @@ def evaluate_on(
     # The inductive protocol makes no use of the test graph's own validation triples.
     true = holder.all_triples() if holder is data else np.concatenate([graph.triples, holder.test])
     known = Answers(graph, true if filter == "all" or graph.plain else graph.triples)
+    engine.warm_up()
     start = time.perf_counter()
     if graph.plain:
         others = unlinked_pairs(graph, known, len(triples), np.random.default_rng(0))

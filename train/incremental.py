@@ -63,7 +63,7 @@ class KernelEngine(Engine):
         each = len(self.everyone) * (config.time_steps + 3) * self.form.lanes * 4
         limits.require_memory(self._threads * each, "simulating this graph", "Lower --threads.")
 
-    def _run(self, queries: Array, deliver: Callable[[Trial], None]) -> None:
+    def _run(self, queries: Array, deliver: Callable[[Trial], object]) -> None:
         most = None if self._threads == 1 else max(32, -(-len(queries) // (4 * self._threads)))
         groups = sorted(by_relation(queries, most), key=lambda group: -len(group[1]))
 
@@ -78,6 +78,12 @@ class KernelEngine(Engine):
 
         self.activity = sum(parallel_map(run, groups, self._threads), self.activity)
 
+    def warm_up(self) -> None:
+        """Load the kernels, or on a first use compile them."""
+        state, self.incremental = (self.incremental, self.activity, self._recent_cost), True
+        self._run(np.zeros((1, 2), np.int64), lambda trial: trial.scores())
+        self.incremental, self.activity, self._recent_cost = state
+
     def _simulate(self, memory: _Memory, neurons: ops.Neurons, source: int) -> int:
         spikes, drives = (
             (memory.background, memory.drives) if source < 0 else (memory.spikes, memory.drives[:0])
@@ -86,7 +92,11 @@ class KernelEngine(Engine):
         return simulate(self.form, neurons, self._links, source, memory.scratch, spikes, no_voltages, drives)
 
     def _run_group(
-        self, memory: _Memory, relation: int, pending: list[tuple[int, int]], deliver: Callable[[Trial], None]
+        self,
+        memory: _Memory,
+        relation: int,
+        pending: list[tuple[int, int]],
+        deliver: Callable[[Trial], object],
     ) -> Activity:
         neurons, activity = self._neurons(self.form, relation), Activity()
         # A large group always tries, in case it is cheaper than the groups before it were.
@@ -119,7 +129,7 @@ class KernelEngine(Engine):
         relation: int,
         background_count: int,
         pending: list[tuple[int, int]],
-        deliver: Callable[[Trial], None],
+        deliver: Callable[[Trial], object],
     ) -> None:
         """Take queries off `pending` for as long as this is faster than simulating them in full."""
         steps = self.config.time_steps

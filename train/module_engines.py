@@ -31,7 +31,7 @@ class TorchEngine(Engine):
         super().__init__(graph, module.config, scorer, integer=layer is not None)
         self._module, self._layer = module, layer
 
-    def _run(self, queries: Array, deliver: Callable[[Trial], None]) -> None:
+    def _run(self, queries: Array, deliver: Callable[[Trial], object]) -> None:
         module, edges = self._module, self.graph.edges
         size = plain_queries_at_once(module, edges, gradients=False)
         for first in range(0, len(queries), size):
