@@ -21,17 +21,17 @@ import psutil
 
 SMALL, WN, FB = "WN18RR v1", "WN18RR", "FB15k-237"
 GENERATED = ("generated x1", "generated x10")
-# Within a list, the first case is the baseline of the others.
+# Within a list, the first case is the baseline of those that do not bring their own.
 GROUPS: dict[str, list[list[tuple[str, str, dict[str, Any]]]]] = {
     "training": [
         [
             ("step, plain PyTorch", "training", {"name": SMALL, "steps": 2, "plain": True}),
             ("step, kernels", "training", {"name": SMALL, "steps": 40}),
-            ("step, kernels, 2 threads", "training", {"name": SMALL, "steps": 40, "threads": 2}),
+            ("step, 2 threads against 1", "training_on_two_threads", {"name": SMALL, "steps": 60}),
         ],
         [
             ("step, kernels", "training", {"name": FB, "steps": 2}),
-            ("step, kernels, 2 threads", "training", {"name": FB, "steps": 2, "threads": 2}),
+            ("step, 2 threads against 1", "training_on_two_threads", {"name": FB, "steps": 3}),
         ],
     ],
     "inference": [
@@ -122,7 +122,8 @@ def main(chosen: list[str]) -> None:
         for label, function, options in comparison:
             found = measure(function, options)
             baseline = baseline or found
-            ratio = "" if found is baseline else f"{baseline['seconds'] / found['seconds']:.3g}"
+            against = found.get("baseline", baseline["seconds"])
+            ratio = "" if found is baseline else f"{against / found['seconds']:,.2f}"
             set_up = f"{found['set_up']:.1f} s" if "set_up" in found else ""
             seconds = (
                 f"{found['seconds']:.3g} s" if found["seconds"] >= 0.1 else f"{1e3 * found['seconds']:.3g} ms"
