@@ -137,11 +137,16 @@ class Network:
         """LIF neurons, without relays and the clock."""
         return len(self.graph.entities) * self.config.neurons
 
+    @cached_property
+    def edges_by_type(self) -> Array:
+        """How many edges of each type end at an entity (row 0) and at a relay (row 1)."""
+        types = self.graph.edge_types
+        kinds = self.graph.edges.type + types * (self.relays.of_edge >= 0)
+        return np.bincount(kinds, minlength=2 * types).reshape(2, types)
+
     def synapse_counts(self, relation: int) -> Array:
         """Synapses [edge type, sender] that the edges have under a query relation, direct or to a relay."""
-        types, edges = self.graph.edge_types, self.graph.edges
-        relayed = np.bincount(edges.type[self.relays.of_edge >= 0], minlength=types)[:, None]
-        unrelayed = np.bincount(edges.type, minlength=types)[:, None] - relayed
+        unrelayed, relayed = self.edges_by_type[:, :, None]
         fan_out = np.count_nonzero(self.layer.synapses(relation), axis=1)
         return unrelayed * fan_out + relayed * np.where(self.delays[relation] == 0, fan_out, 1)
 

@@ -240,8 +240,8 @@ def _neurobench(network: Network, sizes: Sizes, counted: Counted, rate: float) -
     The footprint is bytes of weights, delays, state and ring buffers at their bit widths. Sparsity and
     dense operations are over the synapses that the mapping has room for, not over all pairs of neurons.
     """
-    n, edges, relays, delays = sizes.neurons, network.graph.edges, network.relays, network.delays
-    relayed = np.bincount(edges.type[relays.of_edge >= 0], minlength=len(delays))
+    n, relays, delays = sizes.neurons, network.relays, network.delays
+    relayed = network.edges_by_type[1]
     delayed = int(((delays > 0).sum(axis=2) @ relayed).min())  # under the relation that needs most synapses
     slots = (sizes.edges * n - delayed) * n + delayed + len(relays) * n * n
     live = network.synapses - network.clock_synapses

@@ -37,7 +37,7 @@ from grsnn.train.kernels.simd import (
 )
 
 SHARPNESS = 4.0  # of the sigmoid whose slope stands in for a spike's
-LOOKAHEAD = 8  # edges or entities
+LOOKAHEAD = 16  # edges or entities
 TINY = 1e-18  # gradients below it become 0: their products would be denormal, which is slow
 
 
@@ -256,9 +256,9 @@ def backpropagate(
         for entity in range(entities):
             last = item(tape.last, entity)
             if last >= t:
-                prefetch(form, voltages, t * entities + entity + 2 * LOOKAHEAD)
+                prefetch(form, voltages, t * entities + entity + LOOKAHEAD)
                 for place in range(form.slots - 1):
-                    prefetch(form, tape.pending, (entity + LOOKAHEAD // 2) * (form.slots - 1) + place)
+                    prefetch(form, tape.pending, (entity + LOOKAHEAD // 4) * (form.slots - 1) + place)
                 of_spikes = of_current = of_voltage = nothing
                 if last == t:
                     for place in range(form.slots - 1):

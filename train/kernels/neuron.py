@@ -21,6 +21,7 @@ from grsnn.train.kernels.simd import (
     multiply,
     ones,
     part,
+    prefetch,
     smaller,
     store,
     to_float,
@@ -29,6 +30,7 @@ from grsnn.train.kernels.simd import (
     zero,
 )
 
+LOOKAHEAD = 32  # edges
 NORM_EPSILON = 1e-5
 
 
@@ -58,6 +60,8 @@ def delayed(form: Any, masks: Any, kind: int, spikes: Any, newest: int) -> Any:
 @part
 def message(form: Any, masks: Any, links: Any, spikes: Any, edge: int, t: int) -> Any:
     """The word that `edge` delivers for step t + 1."""
+    later = item(links.source, min(edge + LOOKAHEAD, len(links.source) - 1))
+    prefetch(form, spikes, later * spikes.shape[1] + form.slots // 2 + 1 + t)
     newest = item(links.source, edge) * spikes.shape[1] + form.slots + t
     return delayed(form, masks, item(links.type, edge), spikes, newest)
 

@@ -107,6 +107,10 @@ _constant_attribute("lanes")
 _constant_attribute("slots")
 
 
+def _row_type(form: Any, array: Any) -> types.Type:
+    return Word(form.lanes) if array.dtype == types.uint32 else Vector(array.dtype, form.lanes)
+
+
 def _pointer(context: Any, builder: Any, array: Any, data: Any, row: Any, kind: types.Type) -> Any:
     start = (
         data if isinstance(array, types.CPointer) else context.make_array(array)(context, builder, data).data
@@ -137,7 +141,7 @@ def _call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
 @intrinsic
 def load(_: Any, form: Any, array: Any, row: Any) -> Any:
     """A row of a float32 or int32 array as a vector, or of a uint32 array as a word."""
-    kind = Word(form.lanes) if array.dtype == types.uint32 else Vector(array.dtype, form.lanes)
+    kind = _row_type(form, array)
 
     def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
         return builder.load(_pointer(context, builder, array, values[1], values[2], kind), align=4)
@@ -168,14 +172,15 @@ def stream(_: Any, array: Any, row: Any, value: Any) -> Any:
 
 @intrinsic
 def prefetch(_: Any, form: Any, array: Any, row: Any) -> Any:
-    """Start to bring a row of 32-bit values into the cache. The row need not exist."""
+    """Start to bring a row into the cache. The row need not exist."""
+    kind = _row_type(form, array)
 
     def emit(context: Any, builder: Any, _: Any, values: Any) -> None:
-        start = _pointer(context, builder, array, values[1], values[2], Vector(array.dtype, form.lanes))
+        start = _pointer(context, builder, array, values[1], values[2], kind)
         start = builder.bitcast(start, cgutils.voidptr_t)
         signature = ir.FunctionType(ir.VoidType(), [start.type, I32, I32, I32])
         hint = cgutils.get_or_insert_function(builder.module, signature, "llvm.prefetch.p0")
-        for offset in range(0, 4 * form.lanes, 64):
+        for offset in range(0, 1 if isinstance(kind, Word) else 4 * form.lanes, 64):
             builder.call(hint, [builder.gep(start, [I64(offset)]), I32(0), I32(3), I32(1)])
 
     return types.void(form, array, row), emit
@@ -206,7 +211,7 @@ def item(_: Any, array: Any, index: Any) -> Any:
 @intrinsic
 def zero(_: Any, form: Any, array: Any) -> Any:
     """Zeros of the type that `load` gives for `array`."""
-    kind = Word(form.lanes) if array.dtype == types.uint32 else Vector(array.dtype, form.lanes)
+    kind = _row_type(form, array)
     return kind(form, array), lambda context, *_: ir.Constant(context.get_value_type(kind), None)
 
 
