@@ -15,7 +15,7 @@ from grsnn.compile import compile_model
 from grsnn.deploy import evaluate
 from grsnn.train import Model
 
-TEST_TRIPLES = 3500  # all of every test set but FB15k-237's and PubMed's, of which it is a fixed sample
+TEST_TRIPLES = 3200  # all of every test set but FB15k-237's and PubMed's, of which it is a fixed sample
 PLAIN = {"learning_rate": 0.01}
 
 # Each run with the paper's figure for the same model and data, where it has one, and its spike rate.

@@ -116,13 +116,22 @@ def sizes() -> str:
         for m in ("direct", "summed")
     ]  # type: ignore[misc]
     largest = [
-        [found["mapping"], found["synapses"], found["cores"], found["chips"], found["board"]]
+        [
+            *(found[k] for k in ("mapping", "synapses", "cores", "chips")),
+            found["hubs"]["fan_in"],
+            found["before"]["mrr"],
+            found["after"]["mrr"],
+        ]
         for found in trained
     ]
     return (
         markdown("Cores (chips)", header, rows)
         + "\n"
-        + markdown(FB15K_SUMMED.name, ["Mapping", "Synapses", "Cores", "Chips", "Board"], largest)
+        + markdown(
+            FB15K_SUMMED.name,
+            ["Mapping", "Synapses", "Cores", "Chips", "Fan-in", "MRR before", "After"],
+            largest,
+        )
     )
 
 
@@ -152,12 +161,9 @@ def energy() -> str:
                     microjoules, [each["test"][metric] for each in found], "o-", color=colour, label=label
                 )
             for penalty, x, each in zip(penalties, microjoules, found, strict=True):
+                side = "right" if penalty == 1 else "left" if penalty else "center"
                 axes.annotate(
-                    f"X = {penalty}",
-                    (x, each["test"]["mrr"]),
-                    (0, -14),
-                    textcoords="offset points",
-                    ha="center",
+                    f"X = {penalty}", (x, each["test"]["mrr"]), (0, -14), textcoords="offset points", ha=side
                 )
             axes.set(
                 title=base.data,

@@ -81,6 +81,9 @@ def compile_(
     weight_bits: Annotated[int | None, option("2 to 8; by default as trained, or 8.")] = None,
     mapping: Annotated[str, option("direct, summed, or auto for the smaller.")] = "auto",
     chips: Annotated[int | None, option("Fail if the network needs more chips than this.")] = None,
+    fan_in: Annotated[
+        int | None, option("Edges into a hub; by default limited only if weights need it.")
+    ] = None,
     target_file: Annotated[Path | None, option("A TOML file of chip limits to use instead of ours.")] = None,
     netx: Annotated[Path | None, option("Also write the spiking head here, as NetX HDF5.")] = None,
     graph: o.OtherGraph = None,
@@ -102,6 +105,7 @@ def compile_(
         weight_bits=weight_bits,
         mapping=mapping,
         chips=chips,
+        fan_in=fan_in,
         target_file=target_file,
         threads=threads,
     )

@@ -92,7 +92,7 @@ def placed(network: Network, mapping: str, target: Target, chips: int | None) ->
     if not packed:
         advice = _advice(options[0], demand, mapping, chips)
         raise GrsnnError(
-            f"the network does not fit Loihi 2: {failure}. {advice} --target cpu has no such limit."
+            f"the network does not fit Loihi 2: {failure}. {advice} Or give --fan-in, or --target cpu."
         )
     core, network = min(packed, key=lambda entry: entry[0].max())
     cores, per_chip = int(core.max()) + 1, target["cores_per_chip"]

@@ -103,6 +103,7 @@ class Network:
     relay_counts: Array = field(repr=False)
     placement: Placement | None = field(default=None, repr=False)
     report: Mapping[str, Any] = field(default_factory=dict, repr=False)
+    fan_in: int | None = None
 
     def __post_init__(self) -> None:
         config, graph, trained_on = self.config, self.graph, self.model.data.graph
@@ -124,9 +125,13 @@ class Network:
     def config(self) -> ModelConfig:
         return self.model.config
 
-    @property
+    @cached_property
     def graph(self) -> Graph:
-        return self.data.test_graph
+        return self.limited(self.data.test_graph)
+
+    def limited(self, graph: Graph) -> Graph:
+        """`graph` under this network's limit on the edges into a hub."""
+        return graph if self.fan_in is None else replace(graph, fan_in=self.fan_in)
 
     @cached_property
     def relays(self) -> Relays:

@@ -9,9 +9,9 @@ import numpy as np
 
 from grsnn.compile.fitting import mapped, placed, placement_report
 from grsnn.compile.network import MAPPINGS, Network
-from grsnn.compile.ranges import choose_scale, proven_load
+from grsnn.compile.ranges import Choice, choose_scale, lower_fan_in, proven_load
 from grsnn.compile.target import load_target
-from grsnn.core import progress
+from grsnn.core import limits, progress
 from grsnn.core.arrays import Array
 from grsnn.core.dataset import Dataset
 from grsnn.core.errors import GrsnnError, InputError, require_choice, require_range
@@ -35,6 +35,7 @@ TARGETS = ("loihi2", "cpu")
 CALIBRATION_QUERIES = 64
 HUB_QUERIES = 16
 REPORT_TRIPLES = 256
+LARGE_LOSS = 0.05
 
 
 def on_graph(network: Network, data: Dataset) -> Network:
@@ -61,6 +62,7 @@ def compile_model(
     weight_bits: int | None = None,
     mapping: str = "auto",
     chips: int | None = None,
+    fan_in: int | None = None,
     target_file: PathLike | None = None,
     threads: int | None = None,
 ) -> Network:
@@ -68,6 +70,7 @@ def compile_model(
 
     `weight_bits` is by default what the model was trained with, or 8. The `cpu` target has the same
     integers as `loihi2` but is not placed on cores. `target_file` is a TOML file of other chip limits.
+    `fan_in` limits the edges into a hub; by default there is a limit only where the weights need one.
     Raises `GrsnnError`, and writes nothing, if the network goes silent or needs more than `chips`.
     """
     require_choice("--target", target, TARGETS)
@@ -76,6 +79,8 @@ def compile_model(
         require_range("--chips", chips, 1, 10**9)
         if target != "loihi2":
             raise InputError("--chips applies to --target loihi2 only.")
+    if fan_in is not None:
+        require_range("--fan-in", fan_in, 1, limits.EDGES)
     if output is not None:
         require_writable(output, None if isinstance(model, Model) else model, target_file)
     chip = load_target(target_file)
@@ -94,22 +99,32 @@ def compile_model(
 
     bits = weight_bits or min(config.weight_bits or 8, chip["weight_bits"])
     queries, degree = calibration_queries(data), data.test_graph.edges.degree
-
-    def network_at(scale: Scale) -> Network:
-        return Network(model, data, real.quantise(scale)[0], delays, "direct", 0 * degree)
-
-    def calibrate(scale: Scale) -> Activity:
-        engine = network_at(scale).fast_engine(threads)
-        engine.incremental = False  # whose peaks would include those of the run without a source
-        engine.map(queries, lambda trial: None)
-        return engine.activity
-
-    def prove(scale: Scale) -> float:
-        return proven_load(real.quantise(scale)[0], int(degree.max()), config.time_steps, chip)
-
     as_trained = trained.scale if trained and trained.scale.bits == bits else None
-    choice = choose_scale(real, bits, as_trained, prove, calibrate, chip)
-    network = network_at(choice.scale)
+
+    def fitted(limit: int | None) -> tuple[Network, Choice]:
+        def network_at(scale: Scale) -> Network:
+            return Network(model, data, real.quantise(scale)[0], delays, "direct", 0 * degree, fan_in=limit)
+
+        def calibrate(scale: Scale) -> Activity:
+            engine = network_at(scale).fast_engine(threads)
+            engine.incremental = False  # whose peaks would include those of the run without a source
+            engine.map(queries, lambda trial: None)
+            return engine.activity
+
+        def prove(scale: Scale) -> float:
+            largest = int(degree.clip(max=limit).max() if limit else degree.max())
+            return proven_load(real.quantise(scale)[0], largest, config.time_steps, chip)
+
+        choice = choose_scale(real, bits, as_trained, prove, calibrate, chip)
+        return network_at(choice.scale), choice
+
+    network, choice = fitted(fan_in)
+    while fan_in is None and choice.scale != as_trained:
+        if not (limit := lower_fan_in(real, choice.scale, int(network.graph.edges.degree.max()))):
+            break
+        network, choice = fitted(limit)
+    if real.weight.any() and not any(network.layer.synapses(q).any() for q in range(len(delays))):
+        raise GrsnnError("every weight rounds to 0 at the scale that the hubs allow. Give a lower --fan-in.")
     accuracy = _accuracy(network, module, queries, threads)
     with progress.task("Mapping and placing"):
         if target == "loihi2":
@@ -126,6 +141,11 @@ def compile_model(
             "as_trained": None if trained is None else choice.scale == trained.scale,
             "scale": asdict(choice.scale),
             "ranges": {"method": choice.method, "load": choice.load, "queries": len(queries)},
+            "hubs": {
+                "fan_in": network.fan_in,
+                "limited": int((network.graph.edges.degree < degree).sum()),
+                "edges_dropped": len(data.test_graph.edges) - len(network.graph.edges),
+            },
             "rounding": _rounding(real, network.layer),
             "clipped": real.quantise(choice.scale)[1],
             "zero_weights": float((network.layer.synapses(0) == 0).mean()),
@@ -167,7 +187,7 @@ def _accuracy(network: Network, module: GRSNN, queries: Array, threads: int | No
         holder = replace(network.model.data, inductive=None)
     sides = {
         "before": (
-            module_engine(module, network.graph, None, threads),
+            module_engine(module, network.data.test_graph, None, threads),
             module_engine(module, holder.graph, None, threads),
         ),
         "after": (network.fast_engine(threads), on_graph(network, holder).fast_engine(threads)),
@@ -186,4 +206,10 @@ def _accuracy(network: Network, module: GRSNN, queries: Array, threads: int | No
             f"quantising silences the network: {found['before']['spikes']:,} spikes before and none after. "
             "Raise --weight-bits, or train with that option."
         )
+    for metric in {"mrr", "auroc"} & found["before"].keys():
+        if (lost := found["before"][metric] - found["after"][metric]) > LARGE_LOSS:
+            progress.note(
+                f"warning: compiling costs {lost:.2f} validation {metric.upper()}. "
+                "Try training with --weight-bits."
+            )
     return found | {"overflows": sides["after"][0].activity.overflows()}

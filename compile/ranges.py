@@ -14,6 +14,8 @@ from grsnn.core.fixedpoint import DECAY_BITS, HEADROOM, Activity, IntegerLayer, 
 # A proof, or a voltage that never saturates, is worth a coarser scale down to this threshold. Weights
 # keep all their levels meanwhile; only the bias and the decays are rounded more.
 FINE_THRESHOLD = 256
+FEWEST_BITS = 4  # what hubs may leave of the weights
+LEAST_FAN_IN = 32
 
 
 @dataclass(frozen=True)
@@ -69,3 +71,16 @@ def choose_scale(
             )
         else:
             scale = real.fit_scale(bits, scale.threshold / real.threshold / max(load * HEADROOM, 1.05))
+
+
+def lower_fan_in(real: RealLayer, scale: Scale, degree: int) -> int | None:
+    """A limit on the edges into a hub, if one of this `degree` has left the weights too few levels.
+
+    Such a hub's input is thousands of thresholds wide, so an even sample of its edges gives it nearly the
+    same spikes, while a scale that holds them all would round every weight in the network to 0.
+    """
+    coarsest = real.fit_scale(min(scale.bits, FEWEST_BITS)).step(real.threshold)
+    excess = scale.step(real.threshold) / coarsest
+    if excess <= 1.1 or degree <= LEAST_FAN_IN or not real.weight.any():
+        return None
+    return max(LEAST_FAN_IN, 1 << max(0, int(degree / excess).bit_length() - 1))

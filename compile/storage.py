@@ -52,6 +52,7 @@ def save_network(network: Network, path: PathLike) -> None:
         "kept": layer.kept,
         "injection_exponent": layer.injection_exponent,
         "mapping": network.mapping,
+        "fan_in": network.fan_in,
         "target": placement and placement.target.to_json(),
         "report": dict(network.report),
         "summary": network_summary(network),
@@ -109,6 +110,7 @@ def load_network(path: PathLike) -> Network:
                 scale=scale, kept=header["kept"], injection_exponent=exponent, **group("layer")
             ),
             mapping=header["mapping"],
+            fan_in=header["fan_in"],
             placement=header["target"]
             and Placement(Target(constants(header["target"])), **group("placement")),
             report=dict(header["report"]),

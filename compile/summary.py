@@ -25,6 +25,11 @@ def network_table(report: Mapping[str, Any]) -> Table:
     ranges, scale = report["ranges"], report["scale"]
     basis = "the worst case" if ranges["method"] == "proven" else f"the peak over {ranges['queries']} queries"
     trained = {None: "", True: ", exactly as trained", False: ", not the scale that it was trained with"}
+    hubs = report["hubs"]
+    limited = (
+        f"{hubs['limited']:,} are limited to {hubs['fan_in']} inputs; "
+        f"{hubs['edges_dropped']:,} edges are dropped"
+    )
     rows = [
         ["Mapping", report["mapping"]],
         [
@@ -42,6 +47,7 @@ def network_table(report: Mapping[str, Any]) -> Table:
         ],
         ["Delays", f"{report['zero_delays']:.0%} are zero"],
         ["Ranges", f"{ranges['method']}: {basis} takes {ranges['load']:.0%} of the chip's range"],
+        *[["Hubs", limited]] * (hubs["limited"] > 0),
         ["Overflows", overflow_text(report["overflows"])],
         ["Rounding error", ", ".join(f"{name} {error:.2%}" for name, error in report["rounding"].items())],
         ["Clipped", ", ".join(f"{count:,} {name}" for name, count in report["clipped"].items())],

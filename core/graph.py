@@ -11,14 +11,14 @@ import numpy as np
 
 from grsnn.core import limits
 from grsnn.core.arrays import Array, freeze_field, frozen
-from grsnn.core.errors import InputError
+from grsnn.core.errors import InputError, require_range
 
 PLAIN_RELATION = "link"
 
 
 @dataclass(frozen=True, eq=False)
 class Edges:
-    """Directed edges, sorted by target. Every edge has its reverse among them.
+    """Directed edges, sorted by target. Every edge has its reverse among them, or else among `complete`.
 
     The edges into entity y are `start[y]:start[y + 1]`, in the order of their facts. `fact` is the row of
     the triple that an edge came from, or -1 for the loop that a plain graph gives each entity.
@@ -29,6 +29,7 @@ class Edges:
     type: Array
     fact: Array
     reverse_type: Array
+    complete: Edges | None = None  # all the edges, if these are what a limit on fan-in has left
 
     def __len__(self) -> int:
         return len(self.source)
@@ -39,7 +40,7 @@ class Edges:
 
     @cached_property
     def degree(self) -> Array:
-        """Edges into each entity, which is also the number out of it."""
+        """Edges into each entity."""
         return np.diff(self.start)
 
     @cached_property
@@ -52,19 +53,27 @@ class Edges:
         start = self.start - np.searchsorted(np.flatnonzero(~stays), self.start)
         return Edges(start, self.source[stays], self.type[stays], self.fact[stays], self.reverse_type)
 
+    def at_most(self, fan_in: int) -> Edges:
+        """An entity with more edges into it keeps `fan_in` evenly spaced ones. Those out of it all stay."""
+        kept = np.minimum(self.degree, fan_in)
+        start, owner = np.append(0, np.cumsum(kept)), np.repeat(np.arange(self.entity_count), kept)
+        stays = self.start[owner] + (np.arange(start[-1]) - start[owner]) * self.degree[owner] // kept[owner]
+        return Edges(start, self.source[stays], self.type[stays], self.fact[stays], self.reverse_type, self)
+
 
 @dataclass(frozen=True, eq=False)
 class Graph:
     """Named entities and relations, and facts as rows of (head, relation, tail) indices.
 
     A `plain` graph has undirected links of one kind. Any other has two edge types per relation: r from
-    head to tail, and r + R back.
+    head to tail, and r + R back. `fan_in` limits the edges into each entity; only the compiler sets it.
     """
 
     entities: tuple[str, ...] = field(repr=False)
     relations: tuple[str, ...] = field(repr=False)
     triples: Array = field(repr=False)
     plain: bool = False
+    fan_in: int | None = None
 
     def __post_init__(self) -> None:
         for kind, limit in (("entities", limits.ENTITIES), ("relations", limits.RELATIONS)):
@@ -75,6 +84,8 @@ class Graph:
             object.__setattr__(self, kind, names)
         if not isinstance(self.plain, bool) or (self.plain and len(self.relations) != 1):
             raise InputError("a plain graph has exactly one relation.")
+        if self.fan_in is not None:
+            require_range("--fan-in", self.fan_in, 1, 2 * limits.EDGES)
         limits.require_at_most("edges", len(self.triples), limits.EDGES)
         freeze_field(self, "triples", np.int32, (None, 3), (0, np.iinfo(np.int32).max))
         self.checked_triples("triples", self.triples)
@@ -104,13 +115,14 @@ class Graph:
 
         target, fact = column(tail, head, loops), np.arange(len(head))
         order = np.argsort(target, kind="stable")
-        return Edges(
+        edges = Edges(
             start=np.concatenate([[0], np.cumsum(np.bincount(target, minlength=count))]).astype(np.int64),
             source=column(head, tail, loops)[order],
             type=column(relation, reverse_type[relation], 0 * loops)[order],
             fact=column(fact, fact, 0 * loops - 1)[order],
             reverse_type=reverse_type,
         )
+        return edges if self.fan_in is None else edges.at_most(self.fan_in)
 
     def queries(self, triples: Array) -> Array:
         """Rows of (source, query relation, answer): all triples asked for tails, then all for heads."""

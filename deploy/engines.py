@@ -143,7 +143,7 @@ def engine_for(
 
         if isinstance(subject, Model):
             return module_engine(subject.module().to(device), data.graph, backend, threads)
-        return TorchEngine(subject.model.module().to(device), data.graph, subject.layer)
+        return TorchEngine(subject.model.module().to(device), subject.limited(data.graph), subject.layer)
     network = subject if subject.graph.equals(data.graph) else on_graph(subject, data)
     if backend == "loihi2":
         return ChipEngine(network)

@@ -100,7 +100,7 @@ def compare(network: Network, engine: Engine, queries: Array) -> Verification:
 
     module, config = network.model.module(), network.config
     reference = TorchEngine(module, network.graph, module.quantised(network.layer.scale))
-    floats = float_engine(module, network.graph)
+    floats = float_engine(module, network.data.test_graph)
     layout, synapses = (engine.layout, engine.synapses) if isinstance(engine, LavaEngine) else (None, None)
     result = Verification(engine.name, layout, synapses, network.mapping)
     queries = queries[np.argsort(queries[:, 1], kind="stable")]

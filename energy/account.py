@@ -140,7 +140,7 @@ def estimate_energy(
 
     counts = dict(zip(COUNTS, np.array(engine.map(asked, count)).transpose(2, 0, 1), strict=True))
     sizes = Sizes(
-        len(graph.entities), len(graph.edges), config.neurons, config.time_steps, config.longest_delay
+        len(graph.entities), len(data.graph.edges), config.neurons, config.time_steps, config.longest_delay
     )
     counted = _counted(network, counts, asked[:, 1], prices)
     rate = counted.operations["spikes"].mean / sizes.updates
@@ -243,7 +243,7 @@ def _neurobench(network: Network, sizes: Sizes, counted: Counted, rate: float) -
     n, relays, delays = sizes.neurons, network.relays, network.delays
     relayed = network.edges_by_type[1]
     delayed = int(((delays > 0).sum(axis=2) @ relayed).min())  # under the relation that needs most synapses
-    slots = (sizes.edges * n - delayed) * n + delayed + len(relays) * n * n
+    slots = (len(network.graph.edges) * n - delayed) * n + delayed + len(relays) * n * n
     live = network.synapses - network.clock_synapses
     bits = network.synapses * (network.layer.scale.bits + int(delays.max()).bit_length())
     bits += 48 * network.neurons + 24 * len(relays) * n + 16 * counted.delay_memory_words

@@ -58,6 +58,7 @@ class KernelEngine(Engine):
         self._neurons, self._threads, self.incremental = neurons, thread_count(threads), incremental
         self._dtype = np.int32 if integer else np.float32
         self._links = ops.links_of(graph.edges)
+        self._complete = ops.links_of(graph.edges.complete or graph.edges)
         self._recent_cost = 0.0  # of an incremental query, in full runs
         self._memories: dict[int, _Memory] = {}
         each = len(self.everyone) * (config.time_steps + 3) * self.form.lanes * 4
@@ -150,7 +151,7 @@ class KernelEngine(Engine):
         while pending and (saved > 0 or self.incremental):
             index, source = pending.pop()
             size, gained, visited = resimulate(
-                *(self.form, neurons, self._links, source, memory.scratch, memory.spikes),
+                *(self.form, neurons, self._links, self._complete, source, memory.scratch, memory.spikes),
                 *(memory.background, memory.drives, memory.touched, memory.marks, size),
             )
             cost = INCREMENTAL_COST * (visited + ENTITY_COST * size * steps / 2) / full

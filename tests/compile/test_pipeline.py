@@ -4,13 +4,15 @@ import numpy as np
 import pytest
 from samples import all_spikes, awkward_graph, changed, graph_of, lively_model, some_queries
 
-from grsnn.compile import compile_model
+from grsnn.compile import compile_model, load_network
 from grsnn.compile.circuit import expand
 from grsnn.compile.ranges import proven_load
 from grsnn.compile.target import load_target
 from grsnn.core import GrsnnError, InputError
 from grsnn.core.families import families
-from grsnn.deploy import evaluate, run
+from grsnn.deploy import evaluate, run, verify
+from grsnn.deploy.verification import compare
+from grsnn.energy import estimate_energy
 from grsnn.train import train
 from grsnn.train.module_engines import module_engine
 
@@ -136,3 +138,27 @@ def test_held_out_triples_never_become_synapses():
     }
     assert joined == set(zip(edges.target, edges.source, strict=True))
     assert len(edges) == 2 * len(data.inductive.graph.triples)
+
+
+def test_a_hub_that_would_round_all_weights_away_has_its_fan_in_limited(tmp_path):
+    model = star(20_000)
+    report = compile_model(model, tmp_path / "n.grsnn", target="cpu").report
+    network, limit = load_network(tmp_path / "n.grsnn"), report["hubs"]["fan_in"]
+    assert report["hubs"] == {"fan_in": limit, "limited": 1, "edges_dropped": 20_000 - limit}
+    assert network.graph.edges.degree.tolist() == [limit, *[1] * 20_000]
+    assert network.layer.weight.min() >= 6
+    assert not report["overflows"]["input"]
+    with pytest.raises(GrsnnError, match="every weight rounds to 0"):
+        compile_model(star(20_000, 0.2), target="cpu", fan_in=10**6)
+
+
+@pytest.mark.parametrize("mapping", ["direct", "summed"])
+def test_a_limited_network_is_exact_on_every_back_end(mapping):
+    network = compile_model(lively_model(awkward_graph(0, 40, 40)), fan_in=3, mapping=mapping)
+    queries, engine = some_queries(network.graph, count=12), network.fast_engine()
+    engine.incremental = True
+    assert network.report["hubs"]["edges_dropped"] > 40
+    assert compare(network, engine, queries).passed
+    assert verify(network, 2, synapses="stock").passed
+    assert evaluate(network, backend="torch").metrics == evaluate(network).metrics
+    assert estimate_energy(network, 1).sizes.edges == len(network.data.graph.edges)

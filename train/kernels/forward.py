@@ -65,6 +65,7 @@ def resimulate(
     form: Any,
     neurons: Any,
     links: Any,
+    complete: Any,
     source: int,
     scratch: Any,
     spikes: Any,
@@ -80,6 +81,8 @@ def resimulate(
     at the steps when one does. `marks` [entity, step] holds those steps, and in two more columns whether
     the entity is in the list `touched`, and whether its spikes changed. What the last call left in the
     first `touched_before` entities is undone first.
+
+    An entity's targets are found by reversing its edges in `complete`, which may be more than `links`.
 
     Returns the number of touched entities, the change in the spike count, and the edges visited.
     """
@@ -121,9 +124,9 @@ def resimulate(
                     continue
                 if len(neurons.self_weight):
                     marks[entity, t + 1] = 1
-                for edge in range(item(links.start, entity), item(links.start, entity + 1)):
-                    target, reached = item(links.source, edge), False
-                    masks = item(links.reverse_type, item(links.type, edge)) * form.slots
+                for edge in range(item(complete.start, entity), item(complete.start, entity + 1)):
+                    target, reached = item(complete.source, edge), False
+                    masks = item(complete.reverse_type, item(complete.type, edge)) * form.slots
                     for delay in range(min(form.slots, steps - t - 1)):
                         arrives = ones(difference & load(form, neurons.masks, masks + delay)) > 0
                         marks[target, t + 1 + delay] |= arrives
