@@ -30,11 +30,6 @@ class Answers:
         key = (int(source) * self._types + int(relation)) * self._entities
         return self._answers[self._keys.searchsorted(key) : self._keys.searchsorted(key + self._entities)]
 
-    def hold(self, source: Array, relation: Array | int, answer: Array) -> Array:
-        """Whether each answer is one of its query's. The arguments broadcast."""
-        keys = self._key(source, relation) + answer
-        return self._keys.searchsorted(keys, "right") > self._keys.searchsorted(keys)
-
 
 def standing(scores: Array, answer: int, known: Array) -> tuple[int, int, int]:
     """How many rivals score above the answer, how many tie with it, and how many there are.
