@@ -45,8 +45,14 @@ def train(
     ] = None,
     spike_penalty: Annotated[float | None, option("Weight of the spike rate in the loss; try 1.")] = None,
     subgraph: Annotated[int | None, option("Train each step on a sample of this many entities.")] = None,
+    gradient_sample: Annotated[
+        int | None, option("Pass gradients through this many entities a time step; try 128 on large graphs.")
+    ] = None,
+    loss: Annotated[str | None, option("adversarial (the default), or softmax over all entities.")] = None,
+    average: Annotated[int | None, option("Keep the mean of the parameters over this many steps.")] = None,
     batch_size: Annotated[int | None, option("Triples per step.")] = None,
     learning_rate: Annotated[float | None, option("Adam's learning rate.")] = None,
+    delay_learning_rate: Annotated[float | None, option("Another learning rate for the delays.")] = None,
     negatives: Annotated[int | None, option("Wrong answers drawn per triple.")] = None,
     linear_scale: Annotated[float | None, option("Factor on synaptic input; 0.1 suits dense graphs.")] = None,
     seed: Annotated[

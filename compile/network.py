@@ -18,7 +18,7 @@ from grsnn.core.fixedpoint import IntegerLayer
 from grsnn.core.graph import Edges, Graph
 from grsnn.train.checkpoint import Model
 from grsnn.train.config import ModelConfig
-from grsnn.train.incremental import KernelEngine, integer_engine
+from grsnn.train.kernel_engine import KernelEngine, integer_engine
 from grsnn.train.scoring import scorer_for
 
 MAPPINGS = ("direct", "summed")

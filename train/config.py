@@ -13,6 +13,7 @@ from grsnn.core.fixedpoint import WEIGHT_BITS
 
 VARIANTS = ("delay", "none", "weight", "plus", "plus-pna")
 HEADS = ("mlp", "spiking")
+LOSSES = ("adversarial", "softmax")
 _READOUT_DECAY = {5: 0.9, 10: 0.95, 20: 0.97}
 
 
@@ -129,6 +130,10 @@ class TrainingConfig:
     remove_one_hop: bool = False
     spike_penalty: float = 0.0
     subgraph: int | None = None  # entities that each step samples and trains on
+    gradient_sample: int | None = None  # entities that a query's gradient passes through at each time step
+    delay_learning_rate: float | None = None  # if it is not `learning_rate`
+    loss: str = "adversarial"
+    average: int = 1  # the model is the mean of the parameters over about this many steps
 
     def __post_init__(self) -> None:
         require_range("--seed", self.seed, 0, 2**63 - 1)
@@ -139,6 +144,16 @@ class TrainingConfig:
         require_range("--spike-penalty", self.spike_penalty, 0, 1000, whole=False)
         if self.subgraph is not None:
             require_range("--subgraph", self.subgraph, 16, limits.ENTITIES)
+        if self.delay_learning_rate is not None:
+            require_range("--delay-learning-rate", self.delay_learning_rate, 1e-09, 10, whole=False)
+        require_choice("--loss", self.loss, LOSSES)
+        require_range("--average", self.average, 1, 10**6)
+        if self.gradient_sample is not None:
+            require_range("--gradient-sample", self.gradient_sample, 1, limits.ENTITIES)
+            if self.spike_penalty:
+                raise InputError(
+                    "--spike-penalty needs the gradient of every entity; leave out --gradient-sample."
+                )
 
 
 def paper_settings(data: Dataset) -> dict[str, Any]:

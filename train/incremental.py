@@ -1,4 +1,4 @@
-"""The `fast` back end.
+"""Many queries on the kernels.
 
 Most spikes do not depend on the source: the bias alone drives them. So the run without a source is
 simulated and scored once per query relation, and each query then redoes only what its source changes.
@@ -7,16 +7,18 @@ simulated and scored once per query relation, and each query then redoes only wh
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from grsnn.core import limits
 from grsnn.core.arrays import Array
-from grsnn.core.fixedpoint import Activity, IntegerLayer
-from grsnn.core.graph import Graph
-from grsnn.core.threads import parallel_map, thread_count
+from grsnn.core.fixedpoint import Activity
+from grsnn.core.graph import Edges
+from grsnn.core.threads import parallel_map
 from grsnn.train.config import ModelConfig
-from grsnn.train.engine import Engine, Trial, by_relation
+from grsnn.train.engine import Trial, by_relation
 from grsnn.train.kernels import operands as ops
 from grsnn.train.kernels.forward import resimulate, simulate
 from grsnn.train.kernels.simd import Form
@@ -38,33 +40,29 @@ class _Memory:
         self.touched, self.marks = np.zeros(entities, np.int64), np.zeros((entities, steps + 2), np.uint8)
 
 
-class KernelEngine(Engine):
-    """`neurons` gives the operands of a query relation. `incremental` forces one way or the other."""
+class Circuit(NamedTuple):
+    """What is simulated. `neurons` gives the operands of a query relation."""
 
-    name = "fast"
+    edges: Edges
+    neurons: Callable[[int], ops.Neurons]
+    scorer: Scorer
 
-    def __init__(
-        self,
-        graph: Graph,
-        config: ModelConfig,
-        scorer: Scorer,
-        neurons: Callable[[Form, int], ops.Neurons],
-        *,
-        integer: bool,
-        threads: int | None = None,
-        incremental: bool | None = None,
-    ) -> None:
-        super().__init__(graph, config, scorer, integer=integer)
-        self._neurons, self._threads, self.incremental = neurons, thread_count(threads), incremental
-        self._dtype = np.int32 if integer else np.float32
-        self._links = ops.links_of(graph.edges)
-        self._complete = ops.links_of(graph.edges.complete or graph.edges)
-        self._recent_cost = 0.0  # of an incremental query, in full runs
+
+class Simulator:
+    """Memory for circuits of one size, and what recent queries have shown about the faster way."""
+
+    def __init__(self, config: ModelConfig, entities: int, dtype: type, threads: int) -> None:
+        self.config, self.form = config, Form(config.neurons, config.longest_delay)
+        self.recent_cost = 0.0  # of an incremental query, in full runs
+        self.everyone, self._dtype, self._threads = np.arange(entities), dtype, threads
         self._memories: dict[int, _Memory] = {}
-        each = len(self.everyone) * (config.time_steps + 3) * self.form.lanes * 4
-        limits.require_memory(self._threads * each, "simulating this graph", "Lower --threads.")
+        each = entities * (config.time_steps + 3) * self.form.lanes * 4
+        limits.require_memory(threads * each, "simulating this graph", "Lower --threads.")
 
-    def _run(self, queries: Array, deliver: Callable[[Trial], object]) -> None:
+    def run(
+        self, circuit: Circuit, queries: Array, deliver: Callable[[Trial], object], incremental: bool | None
+    ) -> Activity:
+        """Deliver a trial per row of (source, query relation). `incremental` forces one way or the other."""
         most = None if self._threads == 1 else max(32, -(-len(queries) // (4 * self._threads)))
         groups = sorted(by_relation(queries, most), key=lambda group: -len(group[1]))
 
@@ -75,96 +73,79 @@ class KernelEngine(Engine):
                 )
             relation, indices = group
             pending = list(zip(indices.tolist(), queries[indices, 0].tolist(), strict=True))
-            return self._run_group(self._memories[worker], relation, pending[::-1], deliver)
+            return _Group(self, self._memories[worker], circuit, relation, deliver).run(
+                pending[::-1], incremental
+            )
 
-        self.activity = sum(parallel_map(run, groups, self._threads), self.activity)
+        return sum(parallel_map(run, groups, self._threads), Activity())
 
-    def warm_up(self) -> None:
-        """Load the kernels, or on a first use compile them."""
-        state, self.incremental = (self.incremental, self.activity, self._recent_cost), True
-        self._run(np.zeros((1, 2), np.int64), lambda trial: trial.scores())
-        self.incremental, self.activity, self._recent_cost = state
 
-    def _simulate(self, memory: _Memory, neurons: ops.Neurons, source: int) -> int:
+class _Group:
+    """Queries of one relation, on one thread."""
+
+    def __init__(
+        self,
+        simulator: Simulator,
+        memory: _Memory,
+        circuit: Circuit,
+        relation: int,
+        deliver: Callable[[Trial], object],
+    ) -> None:
+        self.simulator, self.memory, self.deliver = simulator, memory, deliver
+        self.form, self.config, self.edges = simulator.form, simulator.config, circuit.edges
+        self.neurons, self.links = circuit.neurons(relation), ops.links_of(circuit.edges)
+        self.score = partial(circuit.scorer, relation)
+
+    def _simulate(self, source: int) -> int:
+        memory = self.memory
         spikes, drives = (
             (memory.background, memory.drives) if source < 0 else (memory.spikes, memory.drives[:0])
         )
         no_voltages = np.empty((0, 0, 0), np.float32)
-        return simulate(self.form, neurons, self._links, source, memory.scratch, spikes, no_voltages, drives)
+        return simulate(
+            self.form, self.neurons, self.links, source, memory.scratch, spikes, no_voltages, drives
+        )
 
-    def _run_group(
-        self,
-        memory: _Memory,
-        relation: int,
-        pending: list[tuple[int, int]],
-        deliver: Callable[[Trial], object],
-    ) -> Activity:
-        neurons, activity = self._neurons(self.form, relation), Activity()
+    def run(self, pending: list[tuple[int, int]], incremental: bool | None) -> Activity:
+        memory, activity = self.memory, Activity()
         # A large group always tries, in case it is cheaper than the groups before it were.
-        pays = len(pending) * (1 - self._recent_cost) > 2 or len(pending) >= LARGE_GROUP
-        if pays if self.incremental is None else self.incremental:
-            count = self._simulate(memory, neurons, -1)
+        pays = len(pending) * (1 - self.simulator.recent_cost) > 1.5 or len(pending) >= LARGE_GROUP
+        if pays if incremental is None else incremental:
+            count = self._simulate(-1)
             activity = ops.take_activity(memory.scratch)
             if any(activity.overflows().values()):  # only a full run counts each query's overflows
                 activity = Activity()
             else:
-                self._run_incrementally(memory, neurons, relation, count, pending, deliver)
+                self._run_incrementally(count, pending, bool(incremental))
+        scores = partial(self.score, memory.spikes, self.simulator.everyone)
         for index, source in pending[::-1]:
-            count = self._simulate(memory, neurons, source)
-            words = memory.spikes
-            deliver(
-                Trial(
-                    index,
-                    self.config,
-                    words,
-                    count,
-                    lambda: self.scorer(relation, memory.spikes, self.everyone),
-                )
-            )
+            self.deliver(Trial(index, self.config, memory.spikes, self._simulate(source), scores))
         return activity + ops.take_activity(memory.scratch)
 
-    def _run_incrementally(
-        self,
-        memory: _Memory,
-        neurons: ops.Neurons,
-        relation: int,
-        background_count: int,
-        pending: list[tuple[int, int]],
-        deliver: Callable[[Trial], object],
-    ) -> None:
+    def _run_incrementally(self, background_count: int, pending: list[tuple[int, int]], forced: bool) -> None:
         """Take queries off `pending` for as long as this is faster than simulating them in full."""
-        steps = self.config.time_steps
-        full = steps * (len(self._links.source) + ENTITY_COST * len(self.everyone))
+        simulator, memory, steps = self.simulator, self.memory, self.config.time_steps
+        complete = ops.links_of(self.edges.complete or self.edges)
+        full = steps * (len(self.edges) + ENTITY_COST * self.edges.entity_count)
         memory.spikes[:], memory.marks[:] = memory.background, 0
         background_scores: list[Array] = []
         size, saved = 0, 2.0  # in full runs; the start allows for a dear first query
 
         def scores() -> Array:
             if not background_scores:
-                background_scores.append(self.scorer(relation, memory.background, self.everyone))
+                background_scores.append(self.score(memory.background, simulator.everyone))
             touched = memory.touched[:size]
             changed = touched[memory.marks[touched, -1] > 0]
             logits = background_scores[0].copy()
-            logits[changed] = self.scorer(relation, memory.spikes, changed)
+            logits[changed] = self.score(memory.spikes, changed)
             return logits
 
-        while pending and (saved > 0 or self.incremental):
+        while pending and (saved > 0 or forced):
             index, source = pending.pop()
             size, gained, visited = resimulate(
-                *(self.form, neurons, self._links, self._complete, source, memory.scratch, memory.spikes),
+                *(self.form, self.neurons, self.links, complete, source, memory.scratch, memory.spikes),
                 *(memory.background, memory.drives, memory.touched, memory.marks, size),
             )
             cost = INCREMENTAL_COST * (visited + ENTITY_COST * size * steps / 2) / full
-            saved, self._recent_cost = saved + 1 - cost, 0.9 * self._recent_cost + 0.1 * cost
-            deliver(Trial(index, self.config, memory.spikes, background_count + gained, scores))
-
-
-def integer_engine(
-    graph: Graph, config: ModelConfig, scorer: Scorer, layer: IntegerLayer, delays: Array, threads: int | None
-) -> KernelEngine:
-    """An engine with Lava's arithmetic. `delays` is [query relation, edge type, neuron]."""
-
-    def neurons(form: Form, relation: int) -> ops.Neurons:
-        return ops.integer_neurons(form, layer, relation, delays[relation])
-
-    return KernelEngine(graph, config, scorer, neurons, integer=True, threads=threads)
+            saved, simulator.recent_cost = saved + 1 - cost, 0.9 * simulator.recent_cost + 0.1 * cost
+            self.deliver(Trial(index, self.config, memory.spikes, background_count + gained, scores))

@@ -87,8 +87,9 @@ class GRSNN(nn.Module):
         module.load_state_dict({name: torch.tensor(value) for name, value in checked.items()})
         return module
 
-    def parameter_arrays(self) -> dict[str, Array]:
-        return {name: tensor.cpu().numpy().copy() for name, tensor in self.state_dict().items()}
+    def parameter_arrays(self, prefixes: tuple[str, ...] = ("",)) -> dict[str, Array]:
+        tensors = self.state_dict().items()
+        return {name: tensor.cpu().numpy().copy() for name, tensor in tensors if name.startswith(prefixes)}
 
     @property
     def device(self) -> torch.device:

@@ -14,7 +14,7 @@ from grsnn.core.graph import Graph
 from grsnn.train.devices import plain_queries_at_once
 from grsnn.train.engine import Engine, Trial
 from grsnn.train.fast import Terms
-from grsnn.train.incremental import KernelEngine, integer_engine
+from grsnn.train.kernel_engine import KernelEngine, integer_engine
 from grsnn.train.kernels.operands import Neurons
 from grsnn.train.kernels.simd import Form
 from grsnn.train.model import GRSNN

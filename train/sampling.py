@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -12,17 +14,60 @@ from grsnn.core.graph import Edges, Graph
 from grsnn.core.ranking import Answers
 from grsnn.train.config import TrainingConfig
 
+EVEN_SHARE = 0.25  # of rivals, drawn without regard to their scores
+
+
+@dataclass(frozen=True, eq=False)
+class Queries:
+    """Sources, query relations and targets [query, target].
+
+    With `known`, all targets but the first are rivals, which `aim` draws once the query has been run.
+    """
+
+    sources: Array
+    relations: Array
+    targets: Array
+    uniform: Array = field(default_factory=lambda: np.empty(0))  # [query, step, 2]: random numbers
+    known: Answers | None = None
+
+    @cached_property
+    def log_counts(self) -> Array:
+        """The logarithm of how often each rival [query, target - 1] was expected to be drawn."""
+        return np.zeros(self.targets[:, 1:].shape, np.float32)
+
+    def aim(self, query: int, scores: Callable[[], Array]) -> None:
+        """Draw the query's rivals from the softmax of the `scores` of all entities that are no answer."""
+        if self.known is None:
+            return
+        logits, answers = scores(), self.known.of(self.sources[query], self.relations[query])
+        if len(answers) == len(logits):
+            self.log_counts[query] = 80  # there is no rival, so these count for nothing
+            return
+        logits[answers] = -np.inf
+        chances = np.exp(np.maximum(logits - logits.max(), -60))
+        chances *= (1 - EVEN_SHARE) / chances.sum()
+        chances += EVEN_SHARE / (len(logits) - len(answers))
+        chances[answers] = 0
+        bounds, count = np.cumsum(chances, dtype=np.float64), self.targets.shape[1] - 1
+        # The sampled gradient has no use for the numbers of step 0.
+        points = (np.arange(count) + 1 - self.uniform[query, 0, 0]) / count * bounds[-1]
+        drawn = bounds.searchsorted(points).clip(max=len(logits) - 1)
+        self.targets[query, 1:], self.log_counts[query] = drawn, np.log(count * chances[drawn])
+
 
 @dataclass(frozen=True, eq=False)
 class Batch:
     """Candidates [row, 1 + negatives, 3], the positive first, and the graph without their facts.
 
-    In a knowledge graph the first half of the rows vary the tail and the others the head.
+    In a knowledge graph the first half of the rows vary the tail and the others the head. With `known`,
+    the negatives are yet to be drawn, from the entities that it does not give as answers.
     """
 
     edges: Edges
     candidates: Array
     edge_types: int
+    known: Answers | None = None
+    seed: tuple[int, ...] = (0,)  # of what is drawn while the batch is run
 
     @classmethod
     def on(cls, graph: Graph, candidates: Array, remove_one_hop: bool) -> Batch:
@@ -34,21 +79,25 @@ class Batch:
     def queries_per_row(self) -> int:
         return 2 * self.candidates.shape[1] if self.edge_types == 1 else 1
 
-    def queries(self, rows: Array) -> tuple[Array, Array, Array]:
-        """Sources, query relations and targets [query, target] that score `rows`.
+    def queries(self, rows: Array, steps: int) -> Queries:
+        """The queries, of `steps` time steps, that score `rows`.
 
         A plain graph's pairs are each run from both ends: first from all the heads, then from all the tails.
         """
-        head, relation, tail = np.moveaxis(self.candidates[rows], -1, 0)
+        head, relation, tail = np.moveaxis(self.candidates[rows].astype(np.int64), -1, 0)
+        shape = len(self.candidates), self.queries_per_row, steps, 2
+        uniform = np.random.default_rng(self.seed).random(shape)[rows]
         if self.edge_types == 1:
-            sources = np.concatenate([head.ravel(), tail.ravel()])
-            return sources, np.zeros_like(sources), np.concatenate([tail.ravel(), head.ravel()])[:, None]
+            sources, targets = (np.concatenate(ends, axis=None) for ends in ((head, tail), (tail, head)))
+            uniform = np.concatenate(np.split(uniform, 2, axis=1)).reshape(-1, steps, 2)
+            return Queries(sources, np.zeros_like(sources), targets[:, None].copy(), uniform)
         inverse = rows >= len(self.candidates) // 2
-        sources = np.where(inverse, tail[:, 0], head[:, 0])
-        return (
-            sources,
+        return Queries(
+            np.where(inverse, tail[:, 0], head[:, 0]),
             relation[:, 0] + inverse * (self.edge_types // 2),
             np.where(inverse[:, None], head, tail),
+            uniform[:, 0],
+            self.known,
         )
 
 
@@ -104,6 +153,10 @@ class Sampler:
                 self._order[index * config.batch_size : (index + 1) * config.batch_size]
             ]
         candidates = np.repeat(positives[:, None].astype(np.int64), 1 + config.negatives, axis=1)
+        seed = config.seed, 2, step
+        if config.loss == "softmax":
+            batch = Batch.on(graph, candidates[:, :1], config.remove_one_hop)
+            return replace(batch, candidates=candidates, known=facts, seed=seed)
         for row, (head, relation, tail) in enumerate(positives.tolist()):
             if graph.plain:
                 candidates[row, 1:] = unlinked_pairs(graph, facts, config.negatives, random)
@@ -113,7 +166,7 @@ class Sampler:
             candidates[row, 1:, 0 if inverse else 2] = outside(
                 known, len(graph.entities), config.negatives, random
             )
-        return Batch.on(graph, candidates, config.remove_one_hop)
+        return replace(Batch.on(graph, candidates, config.remove_one_hop), seed=seed)
 
 
 def neighbourhood(graph: Graph, size: int, random: np.random.Generator) -> Graph:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import time
+from copy import deepcopy
 from dataclasses import asdict
 from typing import Any
 
@@ -12,7 +13,7 @@ import torch
 from grsnn.core.archive import reading
 from grsnn.core.arrays import Array, frozen
 from grsnn.core.dataset import Dataset
-from grsnn.core.errors import GrsnnError, require_range
+from grsnn.core.errors import GrsnnError, InputError, require_range
 from grsnn.train.checkpoint import Model
 from grsnn.train.config import ModelConfig, TrainingConfig
 from grsnn.train.evaluation import evaluate_on
@@ -39,6 +40,14 @@ def resting_bias_limit(config: ModelConfig) -> float:
     return 0.95 * config.threshold / voltage
 
 
+def _optimizer(module: GRSNN, settings: TrainingConfig) -> torch.optim.Adam:
+    groups: dict[float, list[torch.Tensor]] = {}
+    for name, parameter in module.named_parameters():
+        own = settings.delay_learning_rate if name.startswith("delay_map.") else None
+        groups.setdefault(own or settings.learning_rate, []).append(parameter)
+    return torch.optim.Adam([{"params": group, "lr": rate} for rate, group in groups.items()])
+
+
 class Trainer:
     """`plain` uses the module's own forward pass even where there are kernels."""
 
@@ -56,9 +65,17 @@ class Trainer:
             torch.manual_seed(settings.seed)
             self.module = GRSNN(config, data.graph.edge_types).to(team.device)
         self.on_kernels = has_kernels(self.module) and not plain
+        if settings.gradient_sample and not self.on_kernels:
+            raise InputError(
+                "gradients are sampled only on the CPU, and without PNA. Leave out --gradient-sample."
+            )
+        if settings.loss == "softmax" and data.graph.plain:
+            raise InputError(
+                f"{data.name} is a plain graph, with no answers to rank. Leave out --loss softmax."
+            )
         self.objective = Objective(self.module, settings, threads if self.on_kernels else None)
         self.sampler = Sampler(data.graph, settings)
-        self.optimizer = torch.optim.Adam(self.module.parameters(), lr=settings.learning_rate)
+        self.optimizer = _optimizer(self.module, settings)
         self.interval = int(np.clip(self.sampler.steps_per_epoch, *VALIDATION_STEPS))
         self.steps, self.seconds, self.loss = 0, 0.0, 0.0
         self.step_seconds: list[float] = []
@@ -66,12 +83,22 @@ class Trainer:
         # The validations so far, as (step, score), and the parameters of the best. One assignment sets both.
         self.selection: tuple[list[tuple[int, float]], dict[str, Array] | None] = [], None
         self._constrain()
+        # What is validated and kept.
+        self.averaged = self.module if settings.average == 1 else deepcopy(self.module)
 
     def _constrain(self) -> None:
         if self.settings.spike_penalty:
             module = self.module
             bias = module.linear.bias if module.norm is None else module.norm.bias
             bias.data.clamp_(max=resting_bias_limit(module.config))
+
+    @torch.no_grad()
+    def _update_average(self) -> None:
+        """An exponential mean, which early on spans only the last tenth of the steps."""
+        weight = max(1 / self.settings.average, 10 / (self.steps + 10))
+        for mean, parameter in zip(self.averaged.parameters(), self.module.parameters(), strict=True):
+            mean.lerp_(parameter, weight)
+        self.averaged.load_per_unit.copy_(self.module.load_per_unit)
 
     def step(self) -> float:
         """Take one step. Gives the first rank's `seconds`, so that all ranks stop together."""
@@ -100,6 +127,8 @@ class Trainer:
         if layer is not None:
             load = loads.max() * module.config.threshold / layer.scale.threshold
             module.load_per_unit.mul_(LOAD_MEMORY).clamp_(min=load)
+        if self.averaged is not module:
+            self._update_average()
         self.steps += 1
         self.between_steps = True
         self.loss = float(losses.sum())
@@ -117,11 +146,11 @@ class Trainer:
         if not len(self.data.valid) or (history and self.validated == self.steps):
             return history, best
         engine = module_engine(
-            self.module, self.data.graph, None if self.on_kernels else "torch", self.threads
+            self.averaged, self.data.graph, None if self.on_kernels else "torch", self.threads
         )
         score = evaluate_on(engine, self.data, "valid", limit=VALIDATION_TRIPLES, share=self.team.share).score
         if all(score >= earlier for _, earlier in history):
-            best = self.module.parameter_arrays()
+            best = self.averaged.parameter_arrays()
         return [*history, (self.steps, score)], best
 
     def model(self, budget: dict[str, Any], *, final: bool) -> Model:
@@ -131,9 +160,11 @@ class Trainer:
         resumed: a longer, unbroken run would not have made it.
         """
         history, best = self.validate() if final else self.selection
-        last, timed = self.module.parameter_arrays(), self.step_seconds[1:] or self.step_seconds
+        latest, timed = self.averaged.parameter_arrays(), self.step_seconds[1:] or self.step_seconds
         chosen = max(reversed(history), key=lambda entry: entry[1], default=(self.steps, None))
-        resume = {f"last/{name}": value for name, value in last.items()}
+        resume = {f"last/{name}": value for name, value in self.module.parameter_arrays().items()}
+        if self.averaged is not self.module:
+            resume |= {f"average/{name}": value for name, value in latest.items()}
         resume |= {f"best/{name}": value for name, value in (self.selection[1] or {}).items()}
         for name, parameter in self.module.named_parameters():
             state = self.optimizer.state.get(parameter, {})
@@ -152,7 +183,7 @@ class Trainer:
             "selected_step": chosen[0],
             "valid_score": chosen[1],
         }
-        return Model(self.module.config, best or last, self.data, record, resume)
+        return Model(self.module.config, best or latest, self.data, record, resume)
 
     def restore(self, model: Model, where: str) -> None:
         """Go on from where `model` stopped."""
@@ -166,7 +197,8 @@ class Trainer:
             require_range("the step count", self.steps, 0, float("inf"))
             history = [(int(step), float(score)) for step, score in model.training["validations"]]
             self.selection = history, group("best/") if history else None
-            self.module.load_state_dict({name: torch.tensor(value) for name, value in group("last/").items()})
+            for module, prefix in {self.averaged: "average/", self.module: "last/"}.items():
+                module.load_state_dict({name: torch.tensor(value) for name, value in group(prefix).items()})
             for name, parameter in self.module.named_parameters() if self.steps else ():
                 moments = {
                     k: frozen(k, model.resume[f"{k}/{name}"], np.float32, parameter.shape) for k in _MOMENTS

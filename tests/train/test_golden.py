@@ -1,14 +1,17 @@
 """Both paths against the authors' code: spikes exactly, scores within 1e-5, gradients within 1e-4."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import torch
 from golden import Golden
 
 from grsnn.train.evaluation import pair_scores
-from grsnn.train.fast import Workspace, fast_trains
+from grsnn.train.fast import fast_trains
 from grsnn.train.module_engines import module_engine
 from grsnn.train.objective import Objective
+from grsnn.train.workspace import Workspace
 
 CASES = [
     "delay",
@@ -44,11 +47,12 @@ def test_training_spikes(shared, case, path):
     module, batch = golden.module, golden.batch
     kept = np.isin(np.arange(len(golden.graph.triples)), batch.edges.fact)
     np.testing.assert_array_equal(kept, golden["train_kept"])
-    sources, relations, _ = batch.queries(np.arange(len(batch.candidates)))
+    asked = batch.queries(np.arange(len(batch.candidates)), module.config.time_steps)
+    sources, relations = asked.sources, asked.relations
     if path == "torch":
         spikes = module(batch.edges, torch.tensor(sources), torch.tensor(relations)).spikes
     else:
-        queries = sources, relations, np.tile(np.arange(batch.edges.entity_count), (len(sources), 1))
+        queries = replace(asked, targets=np.tile(np.arange(batch.edges.entity_count), (len(sources), 1)))
         spikes = fast_trains(module, Workspace(module.config, 2), batch.edges, queries, None, None)[0]
     np.testing.assert_array_equal(spikes.detach().mT, golden["train_spikes"])
 
@@ -57,7 +61,8 @@ def test_loss_and_gradients(shared, case, path):
     golden = Golden(shared, case)
     objective = Objective(golden.module, golden.training, 2 if path == "fast" else None)
     rows = np.arange(len(golden.batch.candidates))
-    logits = objective.logits(golden.batch, rows, None)[0].detach()
+    queries = golden.batch.queries(rows, golden.module.config.time_steps)
+    logits = objective.logits(golden.batch.edges, queries, None)[0].detach().view(len(rows), -1)
     np.testing.assert_allclose(logits, golden["train_logits"], atol=1e-5, rtol=0)
     loss, _ = objective.accumulate(golden.batch, rows)
     assert loss == pytest.approx(golden["train_loss"], abs=1e-5)

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import torch
+from gradients import assert_same_gradients, gradients
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from samples import all_spikes, awkward_graph, changed, graph_of, lively_model, lowered, some_queries
@@ -14,25 +15,6 @@ from grsnn.train.objective import Objective
 from grsnn.train.sampling import Sampler
 
 SEEDS = st.integers(0, 10**6)
-
-
-def gradients(model, threads, *, penalty=0.0, rows_at_once=None):
-    module, settings = model.module(), TrainingConfig(batch_size=5, negatives=4, spike_penalty=penalty)
-    objective, batch = Objective(module, settings, threads), Sampler(model.data.graph, settings).batch(0)
-    if rows_at_once:
-        objective.rows_at_once = lambda _: rows_at_once
-    loss, _ = objective.accumulate(batch, np.arange(len(batch.candidates)), module.trained_layer(), penalty)
-    return loss, {name: p.grad.numpy() for name, p in module.named_parameters() if p.grad is not None}
-
-
-def assert_same_gradients(expected, actual):
-    """To the golden cases' tolerance: float32 sums in another order."""
-    assert actual[0] == pytest.approx(expected[0], abs=1e-5)
-    assert expected[1]["query.weight"].any()
-    for name, wanted in expected[1].items():
-        np.testing.assert_allclose(
-            actual[1][name], wanted, atol=1e-4 * np.abs(wanted).max() + 1e-9, rtol=0, err_msg=name
-        )
 
 
 @pytest.mark.parametrize(

@@ -21,6 +21,7 @@ from grsnn.train.trainer import Trainer
 
 DATA = families()
 SMALL = {"neurons": 8, "batch_size": 8, "negatives": 8, "learning_rate": 0.02}
+LARGE_GRAPH = {"gradient_sample": 8, "loss": "softmax", "average": 20, "delay_learning_rate": 0.005}
 
 
 def assert_same_model(one, other):
@@ -28,12 +29,17 @@ def assert_same_model(one, other):
     np.testing.assert_equal(dict(one.resume), dict(other.resume))
 
 
-def test_training_learns_what_carries_over_to_an_unseen_graph():
-    untrained, trained = (evaluate(train(DATA, steps=steps, learning_rate=0.02)).score for steps in (1, 150))
+@pytest.mark.parametrize("extra", [{}, LARGE_GRAPH | {"gradient_sample": 32, "negatives": 16}], ids=str)
+def test_training_learns_what_carries_over_to_an_unseen_graph(extra):
+    untrained, trained = (
+        evaluate(train(DATA, steps=steps, learning_rate=0.02, **extra)).score for steps in (1, 150)
+    )
     assert untrained < 0.4 < 0.7 < trained
 
 
-@pytest.mark.parametrize("extra", [{}, {"weight_bits": 4, "spike_penalty": 1.0}, {"subgraph": 40}], ids=str)
+@pytest.mark.parametrize(
+    "extra", [{}, {"weight_bits": 4, "spike_penalty": 1.0}, {"subgraph": 40}, LARGE_GRAPH], ids=str
+)
 def test_resuming_gives_the_model_of_an_unbroken_run(tmp_path, extra):
     options = SMALL | {"batch_size": 16} | extra
     for steps in (3, 130):  # the second stops between two validations
@@ -46,18 +52,60 @@ def test_resuming_gives_the_model_of_an_unbroken_run(tmp_path, extra):
     assert_same_model(resumed, unbroken)
 
 
-def test_the_thread_count_changes_nothing_and_the_seed_does():
+@pytest.mark.parametrize(
+    "extra", [{}, LARGE_GRAPH | {"batch_size": 200}, LARGE_GRAPH | {"weight_bits": 4}], ids=str
+)
+def test_the_thread_count_changes_nothing_and_the_seed_does(extra):
     one, three, other = (
-        train(DATA, steps=8, threads=t, seed=s, **SMALL) for t, s in ((1, 0), (3, 0), (1, 1))
+        train(DATA, steps=8, threads=t, seed=s, **SMALL | extra) for t, s in ((1, 0), (3, 0), (1, 1))
     )
     assert_same_model(one, three)
     assert not np.array_equal(one.parameters["linear.weight"], other.parameters["linear.weight"])
 
 
-def test_the_best_validation_is_kept():
-    model = train(DATA, steps=250, **SMALL | {"batch_size": 64, "learning_rate": 0.3})
+@pytest.mark.parametrize("average", [1, 20])
+def test_the_best_validation_is_kept(average):
+    model = train(DATA, steps=250, average=average, **SMALL | {"batch_size": 64, "learning_rate": 0.3})
     best = max(score for _, score in model.training["validations"])
     assert evaluate(model, split="valid").score == model.training["valid_score"] == best
+
+
+def test_the_model_is_the_running_mean_of_steps_that_it_does_not_steer(tmp_path):
+    data, path = replace(DATA, valid=DATA.valid[:0]), tmp_path / "model.pt"
+    before, after = (train(data, path, steps=steps, resume=True, average=4, **SMALL) for steps in (40, 41))
+    last = train(data, steps=41, **SMALL)
+    for name, value in last.parameters.items():
+        np.testing.assert_array_equal(after.resume[f"last/{name}"], value)
+        np.testing.assert_allclose(
+            after.parameters[name], 0.75 * before.parameters[name] + 0.25 * value, atol=1e-6
+        )
+    assert not np.array_equal(after.parameters["linear.weight"], last.parameters["linear.weight"])
+
+
+@pytest.mark.parametrize(
+    ("plain", "options", "message"),
+    [
+        (True, {"loss": "softmax"}, "plain graph"),
+        (False, {"loss": "hinge"}, "--loss"),
+        (False, {"average": 0}, "--average"),
+        (False, {"delay_learning_rate": 0.0}, "--delay-learning-rate"),
+        (False, {"gradient_sample": 0}, "--gradient-sample"),
+        (False, {"gradient_sample": 8, "spike_penalty": 1.0}, "leave out --gradient-sample"),
+        (False, {"gradient_sample": 8, "variant": "plus-pna"}, "Leave out --gradient-sample"),
+    ],
+    ids=str,
+)
+def test_settings_that_cannot_work_are_refused(plain, options, message):
+    with pytest.raises(InputError, match=message):
+        train(lively_model(awkward_graph(0, plain=plain)).data, steps=1, **options)
+
+
+def test_delays_learn_at_their_own_rate():
+    """Adam's first step moves a parameter by its learning rate."""
+    start = train(DATA, steps=1, **SMALL | {"learning_rate": 1e-9}).parameters
+    moved = train(DATA, steps=1, delay_learning_rate=0.001, **SMALL).parameters
+    for name, rate in (("delay_map.weight", 0.001), ("delay_map.bias", 0.001), ("linear.weight", 0.02)):
+        assert np.abs(moved[name] - start[name]).max() == pytest.approx(rate, rel=0.01)
 
 
 def test_resuming_refuses_other_settings_or_data(tmp_path):

@@ -82,7 +82,7 @@ def new_tape(form: Form, entities: int) -> Tape:
 
 
 @part
-def _add(form: Any, array: Any, row: int, value: Any) -> None:
+def add_to(form: Any, array: Any, row: int, value: Any) -> None:
     store(array, row, load(form, array, row) + value)
 
 
@@ -156,7 +156,7 @@ def _from_targets(
         gradient = load(form, tape.messages, messages + item(links.source, edge))
         if len(neurons.gains):
             sent = delayed(form, neurons.masks, kind, spikes, first + t)
-            _add(form, out.gains, kind, where(sent, gradient, 0))
+            add_to(form, out.gains, kind, where(sent, gradient, 0))
             gradient = gradient * load(form, neurons.gains, kind)
         trace = load(form, traces, 0)
         for delay in range(form.slots):
@@ -175,28 +175,28 @@ def _through_norm(form: Any, neurons: Any, scratch: Any, gradients: Any, count: 
     for row in range(count):
         standard, reciprocal = standardise(form, neurons, load(form, scratch.drive, row))
         gradient = load(form, gradients, row)
-        _add(form, out.norm, 0, gradient * standard)
-        _add(form, out.norm, 1, gradient)
+        add_to(form, out.norm, 0, gradient * standard)
+        add_to(form, out.norm, 1, gradient)
         gradient = gradient * load(form, neurons.norm, 0)
         mean = total(gradient) / neurons.size + standard * (total(gradient * standard) / neurons.size)
         store(gradients, row, (gradient - mean) * reciprocal * load(form, neurons.norm, 2))
 
 
 @part
-def _through_weights(
+def through_weights(
     form: Any,
     neurons: Any,
     links: Any,
     rules: Any,
     spikes: Any,
     scratch: Any,
-    tape: Any,
+    block: Any,
     out: Any,
     count: int,
     t: int,
 ) -> None:
-    """Take the gradients of the drive from step t, in `tape.block[0]`, on to W, b and the messages."""
-    of_drive, of_messages, of_own = tape.block[0], tape.block[1], tape.block[2]
+    """Take the gradients of the drive from step t, in `block[0]`, on to W, b and the rest of `block`."""
+    of_drive, of_messages, of_own = block[0], block[1], block[2]
     gather(form, neurons, links, spikes, scratch, count, t)
     if len(neurons.norm):
         _through_norm(form, neurons, scratch, of_drive, count, out)
@@ -204,18 +204,25 @@ def _through_weights(
     for row in range(count):
         of_bias = of_bias + load(form, of_drive, row)
         store(of_messages, row, zero(form, of_drive))
-    _add(form, out.bias, 0, of_bias)
+    add_to(form, out.bias, 0, of_bias)
     multiply(form, out.weight, scratch.inputs, 1, form.lanes, of_drive, neurons.size, count)
     multiply(form, of_messages, of_drive, form.lanes, 1, rules.transposed[0], count, neurons.size)
-    for row in range(count):
-        store(tape.messages, t % 2 * len(tape.last) + scratch.rows[row], load(form, of_messages, row))
     if len(neurons.self_weight):
         for row in range(count):
             store(of_own, row, zero(form, of_drive))
         multiply(form, out.self_weight, scratch.own, 1, form.lanes, of_drive, neurons.size, count)
         multiply(form, of_own, of_drive, form.lanes, 1, rules.transposed[1], count, neurons.size)
-        for row in range(count):
-            store(tape.own, scratch.rows[row], load(form, of_own, row))
+
+
+@part
+def through_neuron(
+    neurons: Any, voltage: Any, fired: Any, of_spikes: Any, of_current: Any, of_voltage: Any
+) -> Any:
+    """The gradients of a step's current and voltage, from those of its spikes and of the next step's."""
+    carried = of_voltage * neurons.leak
+    of_spikes = _flushed(of_spikes - voltage * carried)
+    of_voltage = _flushed(fma(of_spikes, _surrogate(voltage - neurons.threshold), where(fired, 0, carried)))
+    return fma(of_current, neurons.leak, of_voltage), of_voltage
 
 
 @kernel
@@ -248,7 +255,7 @@ def backpropagate(
             tape.seat[targets[k]] = k
         else:
             for t in range(steps):
-                _add(form, of_trains, seat * steps + t, load(form, of_trains, k * steps + t))
+                add_to(form, of_trains, seat * steps + t, load(form, of_trains, k * steps + t))
     for row in range(2 * entities):
         store(tape.messages, row, nothing)
     for t in range(steps - 1, -1, -1):
@@ -276,23 +283,25 @@ def backpropagate(
                         form, neurons, links, rules, spikes, tape, out, entity, t
                     )
                 voltage = load(form, voltages, t * entities + entity) * rules.voltage_unit
-                carried = of_voltage * neurons.leak
-                of_spikes = _flushed(of_spikes - voltage * carried)
                 fired = load(form, spikes, entity * span + form.slots + t)
-                of_voltage = _flushed(
-                    fma(of_spikes, _surrogate(voltage - neurons.threshold), where(fired, 0, carried))
+                of_current, of_voltage = through_neuron(
+                    neurons, voltage, fired, of_spikes, of_current, of_voltage
                 )
-                of_current = fma(of_current, neurons.leak, of_voltage)
                 store(state, 2 * entity, of_current)
                 store(state, 2 * entity + 1, of_voltage)
                 if entity == source:
-                    _add(form, out.injection, 0, of_voltage)
+                    add_to(form, out.injection, 0, of_voltage)
                 if t:
                     store(tape.block, count, of_current)
                     scratch.rows[count] = entity
                     count += 1
             if count == BLOCK or (count and entity == entities - 1):
-                _through_weights(form, neurons, links, rules, spikes, scratch, tape, out, count, t - 1)
+                through_weights(form, neurons, links, rules, spikes, scratch, tape.block, out, count, t - 1)
+                for row in range(count):
+                    into = scratch.rows[row]
+                    store(tape.messages, (t - 1) % 2 * entities + into, load(form, tape.block, BLOCK + row))
+                    if len(neurons.self_weight):
+                        store(tape.own, into, load(form, tape.block, 2 * BLOCK + row))
                 count = 0
 
 
