@@ -44,32 +44,34 @@ def network_for(name: str) -> Network:
     return load_network(path)
 
 
-def _trainer(name: str, threads: int, plain: bool = False, batch_size: int | None = None) -> Trainer:
+def _trainer(name: str, threads: int, plain: bool = False, **changes: Any) -> Trainer:
     """Warmed up on the whole graph, from the trained parameters, so at a trained model's spike rate."""
     model = model_for(name)
-    settings = replace(TrainingConfig(**model.training["settings"]), subgraph=None)
-    settings = replace(settings, batch_size=batch_size or settings.batch_size)
+    settings = replace(TrainingConfig(**model.training["settings"]), subgraph=None, **changes)
     trainer = Trainer(model.data, model.config, settings, Team(torch.device("cpu")), threads, plain)
     trainer.module.load_state_dict(model.module().state_dict())
     trainer.step()
     return trainer
 
 
-def training(name: str, steps: int, plain: bool = False, batch_size: int | None = None) -> Figures:
-    trainer = _trainer(name, 1, plain, batch_size)
+def training(name: str, steps: int, plain: bool = False, **changes: Any) -> Figures:
+    trainer = _trainer(name, 1, plain, **changes)
     for _ in range(steps):
         trainer.step()
     return {"seconds": float(np.median(trainer.step_seconds[1:]))}
 
 
-def training_on_two_threads(name: str, steps: int) -> Figures:
-    """The same steps on one thread and on two, in turns, since a shared machine's speed drifts."""
-    trainers = [_trainer(name, threads) for threads in (1, 2)]
+def _in_turns(baseline: Trainer, other: Trainer, steps: int) -> Figures:
+    """The two take their steps in turns, since a shared machine's speed drifts."""
+    trainers = {"baseline": baseline, "seconds": other}
     for _ in range(steps):
-        for trainer in trainers:
+        for trainer in trainers.values():
             trainer.step()
-    one, two = (float(np.median(trainer.step_seconds[1:])) for trainer in trainers)
-    return {"seconds": two, "baseline": one}
+    return {key: float(np.median(trainer.step_seconds[1:])) for key, trainer in trainers.items()}
+
+
+def training_on_two_threads(name: str, steps: int) -> Figures:
+    return _in_turns(_trainer(name, 1), _trainer(name, 2), steps)
 
 
 def inference(name: str, triples: int, way: str = "auto", threads: int = 1, repeats: int = 1) -> Figures:

@@ -1,6 +1,6 @@
 """Time and peak memory beside the baselines, all in one run. Keep the machine idle meanwhile.
 
-    python benchmarks/speed.py [training] [inference] [compiling] [simulating] [large] [scaling]
+    python benchmarks/speed.py [training] [sampling] [inference] [compiling] [simulating] [large] [scaling]
 
 Each case runs in a process of its own. Memory is the peak of all its processes together, with shared pages
 counted once, and includes the interpreter and PyTorch.
@@ -21,6 +21,7 @@ import psutil
 
 SMALL, WN, FB = "WN18RR v1", "WN18RR", "FB15k-237"
 GENERATED = ("generated x1", "generated x10")
+SAMPLED = {"gradient_sample": 128}
 # Within a list, the first case is the baseline of those that do not bring their own.
 GROUPS: dict[str, list[list[tuple[str, str, dict[str, Any]]]]] = {
     "training": [
@@ -33,6 +34,18 @@ GROUPS: dict[str, list[list[tuple[str, str, dict[str, Any]]]]] = {
             ("step, kernels", "training", {"name": FB, "steps": 2}),
             ("step, 2 threads against 1", "training_on_two_threads", {"name": FB, "steps": 3}),
         ],
+    ],
+    "sampling": [
+        [
+            ("step, exact", "training", {"name": name, "steps": steps}),
+            ("step, sampled", "training", {"name": name, "steps": 3 * steps, **SAMPLED}),
+            (
+                "step, sampled, softmax",
+                "training",
+                {"name": name, "steps": 3 * steps, "loss": "softmax", "negatives": 32, **SAMPLED},
+            ),
+        ]
+        for name, steps in ((SMALL, 30), (WN, 3), (FB, 3))
     ],
     "inference": [
         [
