@@ -63,7 +63,7 @@ FB15K = Run("fb15k-237", 4000, {"subgraph": 1500, "learning_rate": 0.005})
 FB15K_SUMMED = Run("fb15k-237", 1000, FB15K.settings | {"min_delay": 1})
 
 
-def markdown(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+def markdown(title: str, header: Sequence[str], rows: Iterable[Iterable[object]]) -> str:
     def cell(value: object) -> str:
         return (
             f"{value:.3f}"

@@ -6,52 +6,60 @@ python benchmarks/reproduce.py [--only DATA ...] [--budget FACTOR] [--finished]
 from __future__ import annotations
 
 import argparse
+from collections import defaultdict
 from dataclasses import replace
+from itertools import chain
 from typing import Any
 
-from experiments import FB15K, FB_V1, FB_V1_SHORT, SEED, WN18RR, WN_V1, WN_V1_SHORT, Run, markdown, publish
+from experiments import FB15K, FB_V1_SHORT, SEED, WN18RR, WN_V1, WN_V1_SHORT, Run, markdown, publish
 
 from grsnn.compile import compile_model
 from grsnn.deploy import evaluate
 from grsnn.train import Model
 
 TEST_TRIPLES = 3200  # all of every test set but FB15k-237's and PubMed's, of which it is a fixed sample
-PLAIN = {"learning_rate": 0.01}
 
-# Each run with the paper's figure for the same model and data, where it has one, and its spike rate.
-TABLES: dict[tuple[str, str], list[tuple[Run, float | None, float | None]]] = {
+RANKING = {"gradient_sample": 128, "loss": "softmax", "average": 100}
+WORDNET = RANKING | {"learning_rate": 0.01, "delay_learning_rate": 0.005}
+FREEBASE = RANKING | {"learning_rate": 0.015, "delay_learning_rate": 0.003, "negatives": 32}
+FREEBASE_SPLIT = FREEBASE | {"linear_scale": 0.3}
+CITATIONS = {"gradient_sample": 64, "learning_rate": 0.01}
+
+# Each run with the paper's score and spike rate on the same data.
+BENCHMARKS: dict[tuple[str, str], list[tuple[Run, float, float]]] = {
     ("Inductive splits", "hits@10_50"): [
-        (WN_V1, 0.943, 0.175),
-        (Run("wn18rr-v2", 1500, {"subgraph": 2500}), 0.892, 0.165),
-        (Run("wn18rr-v3", 1500, {"subgraph": 2500}), 0.906, 0.172),
-        (Run("wn18rr-v4", 1245), 0.888, 0.149),
-        (FB_V1, 0.852, 0.176),
-        (Run("fb237-v2", 1220), 0.957, 0.189),
-        (Run("fb237-v3", 1000), 0.958, 0.257),
-        (Run("fb237-v4", 1000), 0.958, 0.245),
+        (Run("wn18rr-v1", 4000, WORDNET), 0.943, 0.175),
+        (Run("wn18rr-v2", 4000, WORDNET), 0.892, 0.165),
+        (Run("wn18rr-v3", 4000, WORDNET), 0.906, 0.172),
+        (Run("wn18rr-v4", 4000, WORDNET), 0.888, 0.149),
+        (Run("fb237-v1", 4000, FREEBASE_SPLIT), 0.852, 0.176),
+        (Run("fb237-v2", 4000, FREEBASE_SPLIT), 0.957, 0.189),
+        (Run("fb237-v3", 4000, FREEBASE_SPLIT), 0.958, 0.257),
+        (Run("fb237-v4", 4000, FREEBASE_SPLIT), 0.958, 0.245),
     ],
     ("Citation graphs", "auroc"): [
-        (Run("cora", 2000, PLAIN), 0.936, 0.082),
-        (Run("citeseer", 1000, PLAIN), 0.915, 0.074),
-        (Run("pubmed", 1000, PLAIN | {"subgraph": 1500}), 0.982, 0.189),
+        (Run("cora", 6000, CITATIONS), 0.936, 0.082),
+        (Run("citeseer", 6000, CITATIONS), 0.915, 0.074),
+        (Run("pubmed", 3500, CITATIONS), 0.982, 0.189),
     ],
-    ("Transductive completion", "mrr"): [(WN18RR, 0.508, 0.191), (FB15K, 0.368, 0.258)],
-    ("Variants", "mrr"): [
-        (run, None, None)
-        for run in (FB_V1_SHORT, *(FB_V1_SHORT.but(variant=v) for v in ("weight", "none", "plus")))
-    ],
-    ("Neurons, time steps and heads", "mrr"): [
-        (run, None, None)
-        for run in (
-            WN_V1_SHORT,
-            *(WN_V1_SHORT.but(neurons=n) for n in (8, 16, 64)),
-            *(WN_V1_SHORT.but(time_steps=t) for t in (5, 20)),
-            WN_V1,
-            WN_V1.but(head="spiking"),
-        )
+    ("Transductive completion", "mrr"): [
+        (Run("wn18rr", 1000, WORDNET | {"negatives": 32, "batch_size": 128}), 0.508, 0.191),
+        (Run("fb15k-237", 3000, FREEBASE | {"learning_rate": 0.02}), 0.368, 0.258),
     ],
 }
-NAMES = {"hits@10_50": "Hits@10 of 50", "mrr": "MRR", "auroc": "AUROC", "ap": "AP", "hits@10": "Hits@10"}
+COMPARISONS: dict[str, list[Run]] = {
+    "The paper's loss, with exact gradients": [WN_V1, WN18RR, FB15K],
+    "Variants": [FB_V1_SHORT, *(FB_V1_SHORT.but(variant=v) for v in ("weight", "none", "plus"))],
+    "Neurons, time steps and heads": [
+        WN_V1_SHORT,
+        *(WN_V1_SHORT.but(neurons=n) for n in (8, 16, 64)),
+        *(WN_V1_SHORT.but(time_steps=t) for t in (5, 20)),
+        WN_V1,
+        WN_V1.but(head="spiking"),
+    ],
+}
+NAMES = {"hits@10_50": "Hits@10 of 50", "mrr": "MRR", "auroc": "AUROC", "ap": "AP"}
+SECOND_METRIC = {"hits@10_50": "mrr", "auroc": "ap", "mrr": "hits@10_50"}
 
 
 def scores(model: Model) -> dict[str, Any]:
@@ -65,21 +73,32 @@ def scores(model: Model) -> dict[str, Any]:
     return found
 
 
-def row(run: Run, metric: str, other: str, paper: list[float]) -> list[object]:
-    found = run.result("scores", scores)
-    ours, quantised = found["float"], found.get("8 bits", {}).get(metric, "-")
-    label = f"`{run.data} {run.options}`".replace(" `", "`")
-    return [
-        label,
-        run.steps,
-        SEED,
-        ours[metric],
-        quantised,
-        *paper[:1],
-        ours[other],
-        ours["spike_rate"],
-        *paper[1:],
-    ]
+def figures(run: Run, metric: str) -> dict[str, object]:
+    found, second = run.result("scores", scores), SECOND_METRIC[metric]
+    return {
+        NAMES[metric]: found["float"][metric],
+        "At 8 bits": found.get("8 bits", {}).get(metric, "-"),
+        NAMES[second]: found["float"][second],
+        "Spike rate": found["float"]["spike_rate"],
+    }
+
+
+def benchmark_row(run: Run, metric: str, papers_score: float, papers_rate: float) -> dict[str, object]:
+    minutes = f"{run.model().training['seconds'] / 60:.0f}"
+    budget = {"Data": f"`{run.data}`", "Steps": run.steps, "Minutes": minutes, "Seed": SEED}
+    return {**budget, "Paper": papers_score, **figures(run, metric), "Paper's rate": papers_rate}
+
+
+def comparison_row(run: Run) -> dict[str, object]:
+    command = f"{run.data} {run.options}".strip()
+    return {"Run": f"`{command}`", "Steps": run.steps, "Seed": SEED, **figures(run, "mrr")}
+
+
+def settings_rows() -> list[dict[str, object]]:
+    users = defaultdict(list)
+    for run, *_ in chain(*BENCHMARKS.values()):
+        users[run.options].append(f"`{run.data}`")
+    return [{"Data": ", ".join(names), "Options": f"`{options}`"} for options, names in users.items()]
 
 
 def main() -> None:
@@ -87,17 +106,28 @@ def main() -> None:
     parser.add_argument("--only", nargs="+", metavar="DATA", help="train only these benchmarks")
     parser.add_argument("--budget", type=float, default=1, help="multiply every run's steps by this")
     parser.add_argument("--finished", action="store_true", help="train nothing; tabulate what is finished")
-    asked, tables = parser.parse_args(), []
-    for (title, metric), entries in TABLES.items():
-        other, rows = {"hits@10_50": "mrr", "auroc": "ap", "mrr": "hits@10_50"}[metric], []
-        for run, *paper in entries:
-            run = replace(run, steps=max(1, round(run.steps * asked.budget)))
-            if run.is_done() or not (asked.finished or (asked.only and run.data not in asked.only)):
-                rows.append(row(run, metric, other, [figure for figure in paper if figure]))
-        theirs = bool(entries[0][1])
-        header = ["Run", "Steps", "Seed", NAMES[metric], "At 8 bits", *["Paper"] * theirs, NAMES[other]]
-        tables.append(markdown(title, [*header, "Spike rate", *["Paper's rate"] * theirs], rows))
-    publish("reproduce", tables)
+    asked = parser.parse_args()
+
+    def chosen(run: Run) -> Run | None:
+        run = replace(run, steps=max(1, round(run.steps * asked.budget)))
+        wanted = not asked.finished and run.data in (asked.only or [run.data])
+        return run if wanted or run.is_done() else None
+
+    tables = {
+        title: [benchmark_row(run, metric, *paper) for listed, *paper in entries if (run := chosen(listed))]
+        for (title, metric), entries in BENCHMARKS.items()
+    }
+    tables["Settings"] = settings_rows()
+    for title, runs in COMPARISONS.items():
+        tables[title] = [comparison_row(run) for run in map(chosen, runs) if run]
+    publish(
+        "reproduce",
+        [
+            markdown(title, list(rows[0]), [row.values() for row in rows])
+            for title, rows in tables.items()
+            if rows
+        ],
+    )
 
 
 if __name__ == "__main__":
