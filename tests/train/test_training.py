@@ -1,4 +1,3 @@
-import signal
 import subprocess
 import sys
 from dataclasses import replace
@@ -246,9 +245,13 @@ def test_smaller_chunks_give_the_same_ranks(monkeypatch):
 def test_extending_a_finished_model_leaves_it_until_the_end(tmp_path, monkeypatch):
     train(DATA, path := tmp_path / "model.pt", steps=2, **SMALL)
     finished, step = path.read_bytes(), Trainer.step
-    monkeypatch.setattr(
-        Trainer, "step", lambda self: step(self) if self.steps < 4 else signal.raise_signal(signal.SIGINT)
-    )
+
+    def interrupted(self):
+        if self.steps == 4:
+            raise KeyboardInterrupt
+        return step(self)
+
+    monkeypatch.setattr(Trainer, "step", interrupted)
     with pytest.raises(KeyboardInterrupt):
         train(DATA, path, steps=9, resume=True)
     assert path.read_bytes() == finished
