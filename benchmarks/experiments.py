@@ -56,6 +56,14 @@ class Run:
         return json.loads(path.read_text())
 
 
+# Our settings, chosen on validation data.
+RANKING = {"gradient_sample": 128, "loss": "softmax", "average": 100}
+WORDNET = RANKING | {"learning_rate": 0.01, "delay_learning_rate": 0.005}
+FREEBASE = RANKING | {"learning_rate": 0.015, "delay_learning_rate": 0.003, "negatives": 32}
+FREEBASE_SPLIT = FREEBASE | {"linear_scale": 0.3}
+CITATIONS = {"gradient_sample": 64, "learning_rate": 0.01}
+
+WN_V1_TUNED = Run("wn18rr-v1", 4000, WORDNET)
 WN_V1, FB_V1 = Run("wn18rr-v1", 1700), Run("fb237-v1", 2000)  # 10 and 15 epochs
 WN_V1_SHORT, FB_V1_SHORT = Run("wn18rr-v1", 850), Run("fb237-v1", 1000)
 WN18RR = Run("wn18rr", 3000, {"subgraph": 2000, "learning_rate": 0.005})

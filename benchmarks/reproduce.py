@@ -11,7 +11,22 @@ from dataclasses import replace
 from itertools import chain
 from typing import Any
 
-from experiments import FB15K, FB_V1_SHORT, SEED, WN18RR, WN_V1, WN_V1_SHORT, Run, markdown, publish
+from experiments import (
+    CITATIONS,
+    FB15K,
+    FB_V1_SHORT,
+    FREEBASE,
+    FREEBASE_SPLIT,
+    SEED,
+    WN18RR,
+    WN_V1,
+    WN_V1_SHORT,
+    WN_V1_TUNED,
+    WORDNET,
+    Run,
+    markdown,
+    publish,
+)
 
 from grsnn.compile import compile_model
 from grsnn.deploy import evaluate
@@ -19,16 +34,10 @@ from grsnn.train import Model
 
 TEST_TRIPLES = 3200  # all of every test set but FB15k-237's and PubMed's, of which it is a fixed sample
 
-RANKING = {"gradient_sample": 128, "loss": "softmax", "average": 100}
-WORDNET = RANKING | {"learning_rate": 0.01, "delay_learning_rate": 0.005}
-FREEBASE = RANKING | {"learning_rate": 0.015, "delay_learning_rate": 0.003, "negatives": 32}
-FREEBASE_SPLIT = FREEBASE | {"linear_scale": 0.3}
-CITATIONS = {"gradient_sample": 64, "learning_rate": 0.01}
-
 # Each run with the paper's score and spike rate on the same data.
 BENCHMARKS: dict[tuple[str, str], list[tuple[Run, float, float]]] = {
     ("Inductive splits", "hits@10_50"): [
-        (Run("wn18rr-v1", 4000, WORDNET), 0.943, 0.175),
+        (WN_V1_TUNED, 0.943, 0.175),
         (Run("wn18rr-v2", 4000, WORDNET), 0.892, 0.165),
         (Run("wn18rr-v3", 4000, WORDNET), 0.906, 0.172),
         (Run("wn18rr-v4", 4000, WORDNET), 0.888, 0.149),

@@ -10,7 +10,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from experiments import FB15K_SUMMED, FB_V1, FB_V1_SHORT, FOLDER, WN_V1, Run, markdown, publish
+from experiments import FB15K_SUMMED, FB_V1, FB_V1_SHORT, FOLDER, WN_V1, WN_V1_TUNED, Run, markdown, publish
 
 from grsnn.compile import compile_model
 from grsnn.compile.demand import Demand
@@ -38,27 +38,19 @@ def deployed(run: Run, bits: int | None = None, mapping: str = "auto") -> dict[s
     return run.result(f"deployed-{bits}-{mapping}", measure)
 
 
+def bits_rows(settings: str, run: Run, counts: tuple[int, ...]) -> list[list[object]]:
+    rows: list[list[object]] = [[settings, "float", evaluate(run.model()).score, "", "", ""]]
+    for count in counts:
+        after, aware = deployed(run, count), deployed(run.but(weight_bits=count))
+        scores = after["test"]["mrr"], aware["test"]["mrr"]
+        rows.append([settings, count, *scores, f"{aware['zero_weights']:.0%}", aware["cores"]])
+    return rows
+
+
 def bits() -> str:
-    rows: list[list[object]] = [["float", evaluate(WN_V1.model()).score, "", "", ""]]
-    for count in (8, 4, 3, 2):
-        after, aware = deployed(WN_V1, count), deployed(WN_V1.but(weight_bits=count))
-        rows.append(
-            [
-                count,
-                after["test"]["mrr"],
-                aware["test"]["mrr"],
-                f"{aware['zero_weights']:.0%}",
-                aware["cores"],
-            ]
-        )
-    header = [
-        "Bits",
-        "Rounded after training",
-        "Trained with `--weight-bits`",
-        "Its zero weights",
-        "Its cores",
-    ]
-    return markdown("Test MRR on WN18RR v1", header, rows)
+    rows = bits_rows("the paper's", WN_V1, (8, 4, 3, 2)) + bits_rows("ours", WN_V1_TUNED, (4,))
+    header = ["Settings", "Bits", "Rounded after training", "Trained with `--weight-bits`"]
+    return markdown("Test MRR on WN18RR v1", [*header, "Its zero weights", "Its cores"], rows)
 
 
 def chip() -> str:
