@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 
 import numpy as np
 
@@ -27,13 +26,13 @@ class Queries:
     sources: Array
     relations: Array
     targets: Array
-    uniform: Array = field(default_factory=lambda: np.empty(0))  # [query, step, 2]: random numbers
+    uniform: Array  # [query, step, 2]: random numbers
     known: Answers | None = None
+    # The logarithm of how often each rival [query, target - 1] was expected to be drawn. Threads fill it.
+    log_counts: Array = field(init=False)
 
-    @cached_property
-    def log_counts(self) -> Array:
-        """The logarithm of how often each rival [query, target - 1] was expected to be drawn."""
-        return np.zeros(self.targets[:, 1:].shape, np.float32)
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "log_counts", np.zeros(self.targets[:, 1:].shape, np.float32))
 
     def aim(self, query: int, scores: Callable[[], Array]) -> None:
         """Draw the query's rivals from the softmax of the `scores` of all entities that are no answer."""
