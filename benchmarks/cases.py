@@ -61,17 +61,14 @@ def training(name: str, steps: int, plain: bool = False, **changes: Any) -> Figu
     return {"seconds": float(np.median(trainer.step_seconds[1:]))}
 
 
-def _in_turns(baseline: Trainer, other: Trainer, steps: int) -> Figures:
-    """The two take their steps in turns, since a shared machine's speed drifts."""
-    trainers = {"baseline": baseline, "seconds": other}
-    for _ in range(steps):
-        for trainer in trainers.values():
-            trainer.step()
-    return {key: float(np.median(trainer.step_seconds[1:])) for key, trainer in trainers.items()}
-
-
 def training_on_two_threads(name: str, steps: int) -> Figures:
-    return _in_turns(_trainer(name, 1), _trainer(name, 2), steps)
+    """The same steps on one thread and on two, in turns, since a shared machine's speed drifts."""
+    trainers = [_trainer(name, threads) for threads in (1, 2)]
+    for _ in range(steps):
+        for trainer in trainers:
+            trainer.step()
+    one, two = (float(np.median(trainer.step_seconds[1:])) for trainer in trainers)
+    return {"seconds": two, "baseline": one}
 
 
 def inference(name: str, triples: int, way: str = "auto", threads: int = 1, repeats: int = 1) -> Figures:

@@ -9,6 +9,15 @@ from grsnn.train.config import TrainingConfig
 from grsnn.train.objective import Objective
 from grsnn.train.sampling import Sampler
 
+# Model options that every backward pass must get right.
+TIMINGS_AND_BITS = [
+    {"min_delay": 1},
+    {"time_steps": 2},
+    {"time_steps": 3, "max_delay": 8},
+    {"weight_bits": 4},
+    {"weight_bits": 8, "variant": "weight"},
+]
+
 
 def gradients(model, threads, *, penalty=0.0, rows_at_once=None, draw=0, **settings):
     """`threads` of None is the plain path. `draw` seeds what is drawn while the batch is run."""

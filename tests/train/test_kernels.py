@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import torch
-from gradients import assert_same_gradients, gradients
+from gradients import TIMINGS_AND_BITS, assert_same_gradients, gradients
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from samples import all_spikes, awkward_graph, changed, graph_of, lively_model, lowered, some_queries
@@ -23,11 +23,7 @@ SEEDS = st.integers(0, 10**6)
         *({"neurons": n} for n in (1, 5, 31, 33, 64, 100, 128)),
         {"variant": "plus", "neurons": 7},
         {"variant": "weight", "neurons": 35},
-        {"min_delay": 1},
-        {"time_steps": 2},
-        {"time_steps": 3, "max_delay": 8},
-        {"weight_bits": 4},
-        {"weight_bits": 8, "variant": "weight"},
+        *TIMINGS_AND_BITS,
     ],
     ids=str,
 )

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from gradients import assert_same_gradients, gradients
+from gradients import TIMINGS_AND_BITS, assert_same_gradients, gradients
 from samples import awkward_graph, changed, graph_of, lively_model
 
 from grsnn.core.limits import ENTITIES
@@ -17,11 +17,7 @@ SAMPLED = ("linear.weight", "linear.bias", "delay_map.weight", "query.weight")
         {"neurons": 33},
         {"variant": "plus", "neurons": 7},
         {"variant": "weight"},
-        {"min_delay": 1},
-        {"time_steps": 2},
-        {"time_steps": 3, "max_delay": 8},
-        {"weight_bits": 4},
-        {"weight_bits": 8, "variant": "weight"},
+        *TIMINGS_AND_BITS,
     ],
     ids=str,
 )
