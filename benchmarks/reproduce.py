@@ -57,7 +57,7 @@ BENCHMARKS: dict[tuple[str, str], list[tuple[Run, float, float]]] = {
     ],
 }
 COMPARISONS: dict[str, list[Run]] = {
-    "The paper's loss, with exact gradients": [WN_V1, WN18RR, FB15K],
+    "Sampled subgraphs": [WN18RR, FB15K],
     "Variants": [FB_V1_SHORT, *(FB_V1_SHORT.but(variant=v) for v in ("weight", "none", "plus"))],
     "Neurons, time steps and heads": [
         WN_V1_SHORT,

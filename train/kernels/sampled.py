@@ -1,4 +1,4 @@
-"""Backpropagation through a sample of the network, at a cost that does not grow with the graph.
+"""Backpropagation through a sample of the network, at a cost set by degrees, not by the number of entities.
 
 At each step a fixed number of entities pass their gradient on, and a hub passes it along only some of its
 edges. What is drawn is divided by its chance, so the mean over draws is the exact gradient. An entity's
