@@ -53,7 +53,7 @@ def _root(
     """
 
 
-def _application(only: str | None) -> Any:
+def application(only: str | None = None) -> Any:
     app = typer.Typer(
         add_completion=False, rich_markup_mode=None, context_settings={"help_option_names": ["-h", "--help"]}
     )
@@ -115,7 +115,7 @@ def execute(arguments: list[str], only: str | None = None) -> int:
     with _interruptible() as received:
         try:
             with showing_progress():
-                status = _application(only).main(arguments or ["--help"], program, standalone_mode=False) or 0
+                status = application(only).main(arguments or ["--help"], program, standalone_mode=False) or 0
             sys.stdout.flush()
         except (Exception, KeyboardInterrupt) as error:
             if isinstance(error, BrokenPipeError):  # as with `| head`
