@@ -13,11 +13,11 @@ from experiments import FB15K_SUMMED, FOLDER, WN18RR, WN_V1
 from grsnn.compile import Network, compile_model, load_network
 from grsnn.core import Dataset, Graph
 from grsnn.deploy.engines import LavaEngine
+from grsnn.simulate.distributed import Team
+from grsnn.simulate.evaluation import evaluate_on, sample_queries
+from grsnn.simulate.module_engines import module_engine
 from grsnn.train import Model
-from grsnn.train.config import TrainingConfig
-from grsnn.train.evaluation import evaluate_on, sample_queries
-from grsnn.train.module_engines import module_engine
-from grsnn.train.ranks import Team
+from grsnn.train.settings import TrainingConfig
 from grsnn.train.trainer import Trainer
 
 RUNS = {"WN18RR v1": WN_V1, "WN18RR": WN18RR, "FB15k-237": FB15K_SUMMED}

@@ -35,7 +35,7 @@ def run(network: Network, relation: int, sources: np.ndarray) -> tuple[np.ndarra
     start = time.perf_counter()
     b2.set_device("cpp_standalone", build_on_run=False)
     b2.defaultclock.dt = dt
-    names = {"n": n, "period": period, "steps": config.time_steps, "kept": layer.kept / 4096}
+    names = {"n": n, "period": period, "steps": config.time_steps, "kept": layer.decay / 4096}
     names["source"] = b2.TimedArray(sources.astype(float), period * dt)
     variables = "u : 1\nv : 1\na : 1\nb : 1 (constant)\nz : 1 (constant)"
     group = b2.NeuronGroup(

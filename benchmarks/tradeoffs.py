@@ -16,9 +16,9 @@ from grsnn.compile import compile_model
 from grsnn.compile.demand import Demand
 from grsnn.compile.fitting import cores_needed
 from grsnn.compile.target import load_target
-from grsnn.core import load_data, plots
+from grsnn.core import load_data
 from grsnn.core.text import joules, with_prefix
-from grsnn.deploy import evaluate
+from grsnn.deploy import evaluate, plots
 from grsnn.energy import estimate_energy
 from grsnn.train import Model
 

@@ -14,23 +14,37 @@ from typing import Annotated, Any
 import typer
 
 from grsnn import __version__
-from grsnn.cli import asking, building, checking, demo
+from grsnn.cli.commands import (
+    compile_,
+    demo,
+    energy,
+    evaluate,
+    explain,
+    import_,
+    inspect,
+    paths,
+    run,
+    train,
+    verify,
+)
+from grsnn.cli.options import as_flag
 from grsnn.cli.terminal import showing_progress
 from grsnn.core.errors import GrsnnError
+from grsnn.core.options import spelling
 from grsnn.core.text import printable
 
 COMMANDS: dict[str, Any] = {
     "demo": demo.demo,
-    "inspect": checking.inspect,
-    "train": building.train,
-    "evaluate": checking.evaluate,
-    "compile": building.compile_,
-    "run": asking.run,
-    "verify": checking.verify,
-    "energy": checking.energy,
-    "explain": asking.explain,
-    "paths": asking.paths,
-    "import": building.import_,
+    "inspect": inspect.inspect,
+    "train": train.train,
+    "evaluate": evaluate.evaluate,
+    "compile": compile_.compile_,
+    "run": run.run,
+    "verify": verify.verify,
+    "energy": energy.energy,
+    "explain": explain.explain,
+    "paths": paths.paths,
+    "import": import_.import_,
 }
 CLEAN_UP_SECONDS = 3
 _OUT_OF_MEMORY = "out of memory. Lower --threads, --batch-size or --neurons, or train with --subgraph."
@@ -88,6 +102,16 @@ def _interruptible() -> Iterator[list[int]]:
             signal.signal(number, handler)
 
 
+@contextlib.contextmanager
+def _spelling_flags() -> Iterator[None]:
+    """Make messages name options by their flags."""
+    token = spelling.set(as_flag)
+    try:
+        yield
+    finally:
+        spelling.reset(token)
+
+
 def _explained(error: BaseException, program: str) -> tuple[str, int]:
     """The message and exit status for a failure that is not a bug of ours. Any other is raised again."""
     if isinstance(error, GrsnnError):
@@ -114,7 +138,7 @@ def execute(arguments: list[str], only: str | None = None) -> int:
     message, status = "", 0
     with _interruptible() as received:
         try:
-            with showing_progress():
+            with showing_progress(), _spelling_flags():
                 status = application(only).main(arguments or ["--help"], program, standalone_mode=False) or 0
             sys.stdout.flush()
         except (Exception, KeyboardInterrupt) as error:

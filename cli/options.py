@@ -5,6 +5,38 @@ from typing import Annotated, Any
 
 import typer
 
+from grsnn.core.options import Option
+
+# The flags that are not simply their keyword with dashes.
+FLAGS = {"new_only": "--new", "keep_spikes": "--spikes", "labels": "--names"}
+
+
+def as_flag(name: str, value: object = None) -> str:
+    """A keyword, perhaps with a value, as it is typed on the command line: `--min-delay 1`."""
+    spelled = FLAGS.get(name, "--" + name.replace("_", "-"))
+    return spelled if value is None or value is True else f"{spelled} {value}"
+
+
+def flag(declared: Option, *short_names: str, metavar: str | None = None) -> Any:
+    """The annotation that makes a declared option a flag, with its range and default in the help."""
+    allowed = f" [{declared.allowed}]" if declared.allowed else ""
+    default = declared.default_text or declared.default
+    shown = "" if default is None or default is False else f" [default: {default}]"
+    return typer.Option(
+        *short_names,
+        as_flag(declared.name),
+        help=declared.help + allowed + shown,
+        metavar=metavar,
+        show_default=False,
+    )
+
+
+def read_labels(path: Path | None) -> dict[str, str]:
+    """The labels in the file that `--names` gives."""
+    from grsnn.core.data.readers import read_names
+
+    return read_names(path) if path else {}
+
 
 def option(help: str, *names: str, metavar: str | None = None) -> Any:
     return typer.Option(*names, help=help, metavar=metavar)

@@ -16,7 +16,7 @@ from grsnn.compile.target import RESOURCES
 from grsnn.core.arrays import Array
 from grsnn.core.errors import GrsnnError
 from grsnn.core.threads import parallel_map, thread_count
-from grsnn.train.kernels.simd import kernel, part
+from grsnn.simulate.kernels.simd import kernel, part
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,7 +16,7 @@ import numpy as np
 from grsnn.core import limits
 from grsnn.core.arrays import Array
 from grsnn.core.errors import InputError
-from grsnn.core.fixedpoint import INJECTION_MAX, INPUT_MAX
+from grsnn.model.fixedpoint import INJECTION_MAX, INPUT_MAX
 
 LONGEST_HOP = limits.DELAY + 1  # steps
 SHORTEST_COUNTED_HOP = 2  # with several neurons a node, spikes are summed in a relay on the way

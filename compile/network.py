@@ -14,12 +14,12 @@ from grsnn.core.arrays import Array, freeze_field, rank_within
 from grsnn.core.dataset import Dataset
 from grsnn.core.errors import InputError, require_choice
 from grsnn.core.files import PathLike
-from grsnn.core.fixedpoint import IntegerLayer
 from grsnn.core.graph import Edges, Graph
-from grsnn.train.checkpoint import Model
-from grsnn.train.config import ModelConfig
-from grsnn.train.kernel_engine import KernelEngine, integer_engine
-from grsnn.train.scoring import scorer_for
+from grsnn.model.config import ModelConfig
+from grsnn.model.fixedpoint import IntegerLayer
+from grsnn.model.model import Model
+from grsnn.simulate.kernel_engine import KernelEngine, integer_engine
+from grsnn.simulate.scoring import scorer_for
 
 MAPPINGS = ("direct", "summed")
 RELAY_BITS = 2  # the narrowest signed weight that holds 1

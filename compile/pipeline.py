@@ -16,20 +16,20 @@ from grsnn.core.arrays import Array
 from grsnn.core.dataset import Dataset
 from grsnn.core.errors import GrsnnError, InputError, require_choice, require_range
 from grsnn.core.files import PathLike, require_writable
-from grsnn.core.fixedpoint import (
+from grsnn.model.fixedpoint import (
     DECAY_BITS,
     STATE_SHIFT,
     WEIGHT_BITS,
-    Activity,
+    Dynamics,
     IntegerLayer,
-    RealLayer,
+    RangeUsage,
     Scale,
 )
-from grsnn.train.checkpoint import Model, data_for, load_model
-from grsnn.train.evaluation import evaluate_on, sample_queries
+from grsnn.model.model import Model, data_for, load_model
+from grsnn.simulate.evaluation import evaluate_on, sample_queries
 
 if TYPE_CHECKING:
-    from grsnn.train.model import GRSNN
+    from grsnn.model.module import GRSNN
 
 TARGETS = ("loihi2", "cpu")
 CALIBRATION_QUERIES = 64
@@ -88,7 +88,7 @@ def compile_model(
         require_range("--weight-bits", weight_bits, WEIGHT_BITS[0], chip["weight_bits"])
     model = replace(model if isinstance(model, Model) else load_model(model), resume={})
     config, module = model.config, model.module()
-    real, trained, delays = module.real_layer(), module.trained_layer(), module.delay_table()
+    real, trained, delays = module.dynamics(), module.trained_layer(), module.delay_table()
     data = model.data if graph is None else data_for(model, graph, columns)
     if delays.max() > chip["max_delay"]:
         name = data.graph.type_name(int(delays.max(axis=(0, 2)).argmax()))
@@ -105,11 +105,11 @@ def compile_model(
         def network_at(scale: Scale) -> Network:
             return Network(model, data, real.quantise(scale)[0], delays, "direct", 0 * degree, fan_in=limit)
 
-        def calibrate(scale: Scale) -> Activity:
+        def calibrate(scale: Scale) -> RangeUsage:
             engine = network_at(scale).fast_engine(threads)
             engine.incremental = False  # whose peaks would include those of the run without a source
             engine.map(queries, lambda trial: None)
-            return engine.activity
+            return engine.range_usage
 
         def prove(scale: Scale) -> float:
             largest = int(degree.clip(max=limit).max() if limit else degree.max())
@@ -159,7 +159,7 @@ def compile_model(
     return network
 
 
-def _rounding(real: RealLayer, layer: IntegerLayer) -> dict[str, float]:
+def _rounding(real: Dynamics, layer: IntegerLayer) -> dict[str, float]:
     """The root-mean-square error of each kind of parameter, relative to its own root mean square."""
     unit = real.threshold / layer.scale.threshold
     weights = real.weight if real.gains is None else real.weight * real.gains[0, :, None, :]
@@ -170,7 +170,7 @@ def _rounding(real: RealLayer, layer: IntegerLayer) -> dict[str, float]:
             real.injection,
             (layer.injection << layer.injection_exponent) * unit / (1 << STATE_SHIFT),
         ),
-        "decay": (np.array([real.leak]), layer.kept / (1 << DECAY_BITS)),
+        "decay": (np.array([real.leak]), layer.decay / (1 << DECAY_BITS)),
     }
     return {
         name: float(np.linalg.norm(got - true) / (np.linalg.norm(true) or 1))
@@ -180,7 +180,7 @@ def _rounding(real: RealLayer, layer: IntegerLayer) -> dict[str, float]:
 
 def _accuracy(network: Network, module: GRSNN, queries: Array, threads: int | None) -> dict[str, Any]:
     """Spike rate and validation score before and after quantising. Raises if all spikes are lost."""
-    from grsnn.train.module_engines import module_engine
+    from grsnn.simulate.module_engines import module_engine
 
     holder = network.data.holding("test")
     if not len(holder.valid):  # a bare graph has no questions, so ask those that the model was chosen on
@@ -212,4 +212,4 @@ def _accuracy(network: Network, module: GRSNN, queries: Array, threads: int | No
                 f"warning: compiling costs {lost:.2f} validation {metric.upper()}. "
                 "Try training with --weight-bits."
             )
-    return found | {"overflows": sides["after"][0].activity.overflows()}
+    return found | {"overflows": sides["after"][0].range_usage.overflows()}

@@ -9,7 +9,7 @@ import numpy as np
 
 from grsnn.compile.target import Target
 from grsnn.core.errors import GrsnnError
-from grsnn.core.fixedpoint import DECAY_BITS, HEADROOM, Activity, IntegerLayer, RealLayer, Scale
+from grsnn.model.fixedpoint import DECAY_BITS, HEADROOM, Dynamics, IntegerLayer, RangeUsage, Scale
 
 # A proof, or a voltage that never saturates, is worth a coarser scale down to this threshold. Weights
 # keep all their levels meanwhile; only the bias and the decays are rounded more.
@@ -34,15 +34,15 @@ def proven_load(layer: IntegerLayer, degree: int, steps: int, target: Target) ->
         levels = layer.synapses(relation).astype(np.int64)
         worst = max(worst, levels.clip(min=0).sum(axis=-1).max(), -levels.clip(max=0).sum(axis=-1).min())
     peak = (degree * int(worst) << layer.scale.shift) + int(np.abs(layer.bias).max())
-    return target.load(peak, peak * sum((layer.kept / (1 << DECAY_BITS)) ** t for t in range(steps)))
+    return target.load(peak, peak * sum((layer.decay / (1 << DECAY_BITS)) ** t for t in range(steps)))
 
 
 def choose_scale(
-    real: RealLayer,
+    real: Dynamics,
     bits: int,
     trained: Scale | None,
     prove: Callable[[Scale], float],
-    calibrate: Callable[[Scale], Activity],
+    calibrate: Callable[[Scale], RangeUsage],
     target: Target,
 ) -> Choice:
     """A scale that provably cannot overflow if a fine one exists, or else one that leaves headroom in runs.
@@ -73,7 +73,7 @@ def choose_scale(
             scale = real.fit_scale(bits, scale.threshold / real.threshold / max(load * HEADROOM, 1.05))
 
 
-def lower_fan_in(real: RealLayer, scale: Scale, degree: int) -> int | None:
+def lower_fan_in(real: Dynamics, scale: Scale, degree: int) -> int | None:
     """A limit on the edges into a hub, if one of this `degree` has left the weights too few levels.
 
     Such a hub's input is thousands of thresholds wide, so an even sample of its edges gives it nearly the

@@ -17,9 +17,9 @@ from grsnn.core.arrays import Array
 from grsnn.core.dataset import Dataset
 from grsnn.core.errors import InputError
 from grsnn.core.files import PathLike, atomic_write
-from grsnn.core.fixedpoint import IntegerLayer, Scale
 from grsnn.core.sourced import constants
-from grsnn.train.checkpoint import model_summary, restored_model, stored_model
+from grsnn.model.fixedpoint import IntegerLayer, Scale
+from grsnn.model.model import model_summary, restored_model, stored_model
 
 # Stated in each file, since tools disagree on exactly these points.
 SEMANTICS = {
@@ -49,7 +49,7 @@ def save_network(network: Network, path: PathLike) -> None:
         "model": model,
         "data": data,
         "scale": asdict(layer.scale),
-        "kept": layer.kept,
+        "kept": layer.decay,
         "injection_exponent": layer.injection_exponent,
         "mapping": network.mapping,
         "fan_in": network.fan_in,
@@ -107,7 +107,7 @@ def load_network(path: PathLike) -> Network:
             model=model,
             data=Dataset.from_stored(header["data"], group("data")) if header["data"] else model.data,
             layer=IntegerLayer(
-                scale=scale, kept=header["kept"], injection_exponent=exponent, **group("layer")
+                scale=scale, decay=header["kept"], injection_exponent=exponent, **group("layer")
             ),
             mapping=header["mapping"],
             fan_in=header["fan_in"],

@@ -13,8 +13,8 @@ from grsnn.core import limits
 from grsnn.core.arrays import Array
 from grsnn.core.errors import InputError, require_range
 from grsnn.core.files import PathLike
-from grsnn.core.fixedpoint import STATE_SHIFT, WEIGHT_BITS
 from grsnn.core.sourced import Constant, constants, overridden, read_toml
+from grsnn.model.fixedpoint import STATE_SHIFT, WEIGHT_BITS
 
 RESOURCES = ("neurons", "words", "synapse_words", "input_axons", "output_axons")
 # Lava's arithmetic is fixed, so its widths can only be narrowed.

@@ -13,9 +13,16 @@ class GrsnnError(Exception):
 
 
 class InputError(GrsnnError, ValueError):
-    """A file, name or value cannot be used. Commands exit with status 2."""
+    """A file, name or value cannot be used. Commands exit with status 2.
+
+    `parameter` is the name of the keyword argument at fault, where there is one.
+    """
 
     exit_status = 2
+
+    def __init__(self, *message: object, parameter: str | None = None) -> None:
+        super().__init__(*message)
+        self.parameter = parameter
 
 
 def require_range(name: str, value: object, low: float, high: float, *, whole: bool = True) -> None:

@@ -8,12 +8,16 @@ from typing import Any
 
 
 def lazy_exports(package: str, modules: Mapping[str, str]) -> Callable[[str], Any]:
-    """A module `__getattr__`. `modules` gives each submodule's public names, separated by spaces."""
+    """A module `__getattr__`. `modules` gives the public names of each module, separated by spaces.
+
+    A module is named relative to `package`, unless its name starts with `grsnn.`.
+    """
     homes = {name: module for module, names in modules.items() for name in names.split()}
 
     def load(name: str) -> Any:
         if name not in homes:
             raise AttributeError(f"module {package!r} has no attribute {name!r}")
-        return getattr(import_module(f"{package}.{homes[name]}"), name)
+        home = homes[name]
+        return getattr(import_module(home if home.startswith("grsnn.") else f"{package}.{home}"), name)
 
     return load

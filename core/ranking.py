@@ -13,7 +13,7 @@ FILTERS = ("all", "facts")
 TIE_RULES = {"worst": 1.0, "mean": 0.5, "best": 0.0}
 
 
-class Answers:
+class KnownAnswers:
     """The entities that a set of triples gives as answers to each (source, query relation)."""
 
     def __init__(self, graph: Graph, triples: Array) -> None:

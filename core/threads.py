@@ -6,6 +6,7 @@ import os
 import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
 from typing import TypeVar
 
 from grsnn.core.errors import require_range
@@ -46,7 +47,9 @@ def parallel_map(
             stop.set()
 
     with ThreadPoolExecutor(threads) as pool:
-        helpers = [pool.submit(work, worker) for worker in range(1, min(threads, len(items)))]
+        helpers = [
+            pool.submit(copy_context().run, work, worker) for worker in range(1, min(threads, len(items)))
+        ]
         work(0)
     for helper in helpers:
         helper.result()

@@ -7,9 +7,9 @@ from grsnn.core.lazy import lazy_exports
 if TYPE_CHECKING:
     from grsnn.deploy.answering import run, run_many
     from grsnn.deploy.classical import paths
-    from grsnn.deploy.embedding import lava_process
-    from grsnn.deploy.measuring import evaluate
+    from grsnn.deploy.evaluation import evaluate
     from grsnn.deploy.netx import export_head
+    from grsnn.deploy.own_graph import lava_process
     from grsnn.deploy.verification import verify
 
 __all__ = ["evaluate", "export_head", "lava_process", "paths", "run", "run_many", "verify"]
@@ -18,8 +18,8 @@ __getattr__ = lazy_exports(
     {
         "answering": "run run_many",
         "classical": "paths",
-        "embedding": "lava_process",
-        "measuring": "evaluate",
+        "own_graph": "lava_process",
+        "evaluation": "evaluate",
         "netx": "export_head",
         "verification": "verify",
     },

@@ -12,15 +12,15 @@ import numpy as np
 
 from grsnn.compile.network import Network
 from grsnn.core.arrays import Array
+from grsnn.core.data.readers import read_questions
 from grsnn.core.errors import InputError, require_range
 from grsnn.core.files import PathLike, atomic_write
 from grsnn.core.graph import Graph, unknown_name
-from grsnn.core.ranking import Answers
-from grsnn.core.readers import read_questions
+from grsnn.core.ranking import KnownAnswers
 from grsnn.deploy.engines import Subject, engine_for, load
-from grsnn.train.checkpoint import data_for
-from grsnn.train.engine import Engine, Trial
-from grsnn.train.scoring import PerceptronScorer
+from grsnn.model.model import data_for
+from grsnn.simulate.engine import Engine, QueryRun
+from grsnn.simulate.scoring import PerceptronScorer
 
 # (head, relation, tail), with None for the end that is asked for, and for a graph's only relation
 Question = tuple[str | None, str | None, str | None]
@@ -121,7 +121,7 @@ def _symmetric_scores(engine: Engine, sources: Array) -> Array:
     assert isinstance(scorer, PerceptronScorer)
     outward: dict[int, Array] = {}
 
-    def read(trial: Trial) -> Array:
+    def read(trial: QueryRun) -> Array:
         if trial.index in sources:
             outward[trial.index] = scorer.features(trial.words, engine.everyone)
         return scorer.features(trial.words, sources)
@@ -160,14 +160,14 @@ def run_many(
     subject = load(subject)
     model = subject.model if isinstance(subject, Network) else subject
     data = (subject.data if graph is None else data_for(model, graph, columns)).holding("test")
-    facts, names = Answers(data.graph, data.graph.triples), data.graph.entities
+    facts, names = KnownAnswers(data.graph, data.graph.triples), data.graph.entities
     asked = _resolved(data.graph, questions, labels or {})
     queries = np.array([query for _, query in asked], np.int64).reshape(-1, 2)
     backend = backend or ("lava" if isinstance(subject, Network) else None)
     engine = engine_for(subject, data, backend, layout=layout, synapses=synapses, threads=threads)
     symmetric = _symmetric_scores(engine, queries[:, 0].copy()) if data.graph.plain and len(queries) else None
 
-    def answer(trial: Trial) -> tuple[list[Answer], int, Array | None]:
+    def answer(trial: QueryRun) -> tuple[list[Answer], int, Array | None]:
         source, relation = queries[trial.index]
         scores = trial.scores() if symmetric is None else symmetric[trial.index]
         known = np.isin(engine.everyone, facts.of(source, relation))
@@ -179,7 +179,7 @@ def run_many(
         answers = [Answer(names[entity], float(scores[entity]), bool(known[entity])) for entity in order]
         return answers, trial.spike_count, trial.spikes().swapaxes(1, 2) if keep_spikes else None
 
-    results, overflows = engine.map(queries, answer), engine.activity.overflows()
+    results, overflows = engine.map(queries, answer), engine.range_usage.overflows()
     return [
         Reply(
             head,

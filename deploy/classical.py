@@ -21,14 +21,14 @@ from grsnn.compile.delay_network import (
 )
 from grsnn.core import limits, progress
 from grsnn.core.arrays import Array
+from grsnn.core.data.loading import read_listing
+from grsnn.core.data.readers import Listing
 from grsnn.core.errors import InputError, require_choice, require_range
-from grsnn.core.fixedpoint import INPUT_MAX
 from grsnn.core.graph import unknown_name
-from grsnn.core.loading import read_listing
-from grsnn.core.readers import Listing
 from grsnn.deploy.session import lava_session
 from grsnn.deploy.sizing import BYTES_PER_NEURON, BYTES_PER_SYNAPSE
 from grsnn.deploy.worker import Job
+from grsnn.model.fixedpoint import INPUT_MAX
 
 METHODS = ("distance", "katz", "ppr")
 NEGLIGIBLE = 1e-7  # the run ends when a whole node's spikes together weigh less

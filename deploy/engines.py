@@ -23,9 +23,9 @@ from grsnn.deploy.netx import NetxScorer
 from grsnn.deploy.session import lava_session
 from grsnn.deploy.sizing import choose_synapses
 from grsnn.deploy.worker import Job
-from grsnn.train.checkpoint import Model, load_model
-from grsnn.train.engine import Engine, Trial, by_relation
-from grsnn.train.scoring import scorer_for
+from grsnn.model.model import Model, load_model
+from grsnn.simulate.engine import Engine, QueryRun, by_relation
+from grsnn.simulate.scoring import scorer_for
 
 BACKENDS = ("lava", "fast", "torch", "loihi2")
 Subject = Model | Network
@@ -59,12 +59,12 @@ class LavaEngine(Engine):
             for g in groups
         ]
 
-    def _run(self, queries: Array, deliver: Callable[[Trial], object]) -> None:
+    def _run(self, queries: Array, deliver: Callable[[QueryRun], object]) -> None:
         if not len(queries):
             return
         counter = self.network.fast_engine()  # Lava says nothing of overflows, so our kernels count them
         counter.map(queries, lambda trial: None)
-        self.activity += counter.activity
+        self.range_usage += counter.range_usage
         steps, neurons = self.config.time_steps, self.network.neurons
         jobs, groups = zip(*self._jobs(queries), strict=True)
         with lava_session(list(jobs), may_idle=self.name == "loihi2") as read:
@@ -139,7 +139,7 @@ def engine_for(
             subject, target="cpu" if backend == "lava" else "loihi2", graph=data, threads=threads
         )
     if isinstance(subject, Model) or on_torch:
-        from grsnn.train.module_engines import TorchEngine, module_engine
+        from grsnn.simulate.module_engines import TorchEngine, module_engine
 
         if isinstance(subject, Model):
             return module_engine(subject.module().to(device), data.graph, backend, threads)

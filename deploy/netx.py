@@ -12,12 +12,12 @@ from grsnn.core import progress
 from grsnn.core.arrays import Array
 from grsnn.core.errors import InputError
 from grsnn.core.files import PathLike, atomic_write
-from grsnn.core.fixedpoint import STATE_SHIFT
 from grsnn.core.optional import require_lava_dl
 from grsnn.deploy.session import lava_session
 from grsnn.deploy.worker import Job
-from grsnn.train.checkpoint import Model
-from grsnn.train.scoring import SpikingScorer
+from grsnn.model.fixedpoint import STATE_SHIFT
+from grsnn.model.model import Model
+from grsnn.simulate.scoring import SpikingScorer
 
 
 def export_head(model: Model, path: PathLike) -> None:
@@ -27,7 +27,7 @@ def export_head(model: Model, path: PathLike) -> None:
     require_lava_dl()
     import h5py
 
-    from grsnn.train.heads import SpikingHead
+    from grsnn.model.heads import SpikingHead
 
     head, buffer = model.module().head, io.BytesIO()
     assert isinstance(head, SpikingHead)

@@ -14,10 +14,11 @@ from grsnn.core.errors import require_choice
 from grsnn.core.files import PathLike
 from grsnn.deploy.engines import LavaEngine, engine_for
 from grsnn.deploy.netx import run_head
-from grsnn.train.engine import Engine, Trial
-from grsnn.train.evaluation import sample_queries
-from grsnn.train.kernels.operands import unpack
-from grsnn.train.scoring import HEAD_UNITS, SpikingScorer
+from grsnn.model.head_units import HEAD_UNITS
+from grsnn.simulate.engine import Engine, QueryRun
+from grsnn.simulate.evaluation import sample_queries
+from grsnn.simulate.kernels.operands import unpack
+from grsnn.simulate.scoring import SpikingScorer
 
 KEPT_BYTES = 256 << 20  # of expected spikes at once
 
@@ -96,7 +97,7 @@ def verify(
 
 def compare(network: Network, engine: Engine, queries: Array) -> Verification:
     """The expected side comes from the float model, the scale and the graph, not from anything compiled."""
-    from grsnn.train.module_engines import TorchEngine, float_engine
+    from grsnn.simulate.module_engines import TorchEngine, float_engine
 
     module, config = network.model.module(), network.config
     reference = TorchEngine(module, network.graph, module.quantised(network.layer.scale))
@@ -104,7 +105,7 @@ def compare(network: Network, engine: Engine, queries: Array) -> Verification:
     layout, synapses = (engine.layout, engine.synapses) if isinstance(engine, LavaEngine) else (None, None)
     result = Verification(engine.name, layout, synapses, network.mapping)
     queries = queries[np.argsort(queries[:, 1], kind="stable")]
-    size = max(1, KEPT_BYTES // (len(network.graph.entities) * config.time_steps * engine.form.words * 4))
+    size = max(1, KEPT_BYTES // (len(network.graph.entities) * config.time_steps * engine.sizes.words * 4))
     for chunk in np.split(queries, range(size, len(queries), size)):
         expected = reference.map(chunk, lambda trial: trial.words.copy())
         spikes, wrong, firsts = zip(*_differences(engine, chunk, expected), strict=True)
@@ -122,7 +123,7 @@ def compare(network: Network, engine: Engine, queries: Array) -> Verification:
         )
         if config.head == "spiking":
             result = _with_head(result, network, engine, chunk, expected)
-    return replace(result, overflows=reference.activity.overflows())
+    return replace(result, overflows=reference.range_usage.overflows())
 
 
 def _named(network: Network, query: Array, entity: int, neuron: int, step: int, expected: bool) -> Mismatch:
@@ -144,7 +145,7 @@ def _first_difference(expected: Array, actual: Array) -> tuple[int, int, int, bo
 def _differences(engine: Engine, queries: Array, expected: list[Array]) -> list[tuple[int, int, Any]]:
     """For each query: the engine's spikes, how many places differ, and the first of those."""
 
-    def check(trial: Trial) -> tuple[int, int, Any]:
+    def check(trial: QueryRun) -> tuple[int, int, Any]:
         wanted, actual = unpack(expected[trial.index], engine.config.neurons), trial.spikes()
         return trial.spike_count, int(np.count_nonzero(wanted != actual)), _first_difference(wanted, actual)
 
@@ -157,7 +158,7 @@ def _with_head(
     """Compare the head with SLAYER on every distinct input that the queries give it."""
     import torch
 
-    from grsnn.train.heads import SpikingHead
+    from grsnn.model.heads import SpikingHead
 
     scorer, head = SpikingScorer(network.config, network.model.parameters), network.model.module().head
     assert isinstance(head, SpikingHead)

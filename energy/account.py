@@ -15,8 +15,8 @@ from grsnn.deploy.engines import engine_for
 from grsnn.energy.costs import MJ_PER_PJ, Costs, load_costs
 from grsnn.energy.counting import COUNTS, Counter
 from grsnn.energy.formula import Formula, Sizes, by_formula, non_spiking_mj, summing_non_spiking_mj
-from grsnn.train.engine import Trial
-from grsnn.train.evaluation import sample_queries
+from grsnn.simulate.engine import QueryRun
+from grsnn.simulate.evaluation import sample_queries
 
 BASIS = "estimate: simulated operation counts times unit costs; nothing was measured on a chip"
 RASTER_ENTITIES = 10
@@ -132,7 +132,7 @@ def estimate_energy(
     )
     samples = []
 
-    def count(trial: Trial) -> Array:
+    def count(trial: QueryRun) -> Array:
         spikes, (source, relation) = trial.spikes(), asked[trial.index].tolist()
         if trial.index == 0:
             samples.append(_sample(network, spikes, source, relation))
@@ -152,7 +152,7 @@ def estimate_energy(
         counted=counted,
         static=_static(network, prices),
         neurobench=_neurobench(network, sizes, counted, rate),
-        run=run | {"plain": graph.plain, "overflows": engine.activity.overflows()},
+        run=run | {"plain": graph.plain, "overflows": engine.range_usage.overflows()},
         compiled=dict(network.report),
         sample=samples[0],
     )

@@ -15,7 +15,7 @@ from scipy import sparse
 from grsnn.compile.checker import Checker
 from grsnn.compile.network import Network
 from grsnn.core.arrays import Array
-from grsnn.train.scoring import SpikingScorer
+from grsnn.simulate.scoring import SpikingScorer
 
 COUNTS = (
     "spikes",

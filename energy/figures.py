@@ -8,8 +8,8 @@ from typing import Any
 import matplotlib
 import numpy as np
 
-from grsnn.core.plots import BLUE, GREY, ORANGE, draw_raster, figure, label, render
 from grsnn.core.text import joules
+from grsnn.deploy.plots import BLUE, GREY, ORANGE, draw_raster, figure, label, render
 from grsnn.energy.account import Counted, Sample
 from grsnn.energy.summary import COMPONENTS
 

@@ -58,7 +58,7 @@ def grsnn(capsys, tmp_path, monkeypatch):
 def trained(tmp_path_factory):
     """A folder with family.tsv, and a model.pt and model.grsnn made from it."""
     from grsnn.compile import compile_model
-    from grsnn.core.families import family_facts
+    from grsnn.core.data.families import family_facts
     from grsnn.train import train
 
     folder = tmp_path_factory.mktemp("trained")

@@ -14,13 +14,13 @@ import yaml
 
 from grsnn.core.archive import checked_archive, reading
 from grsnn.core.arrays import Array
+from grsnn.core.data.loading import load_data, read_listing
 from grsnn.core.errors import InputError
 from grsnn.core.files import PathLike, require_writable
 from grsnn.core.graph import Graph
-from grsnn.core.loading import load_data, read_listing
-from grsnn.train.checkpoint import Model
-from grsnn.train.config import ModelConfig
-from grsnn.train.model import GRSNN
+from grsnn.model.config import ModelConfig
+from grsnn.model.model import Model
+from grsnn.model.module import GRSNN
 
 _PREFIXES = {
     "relation_embedding_delay.": "delay_map.",

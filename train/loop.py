@@ -11,15 +11,16 @@ import numpy as np
 
 from grsnn.core import progress
 from grsnn.core.archive import reading
+from grsnn.core.data.loading import load_data
 from grsnn.core.errors import InputError, require_range
 from grsnn.core.files import PathLike, require_writable
-from grsnn.core.loading import load_data
 from grsnn.core.threads import thread_count
-from grsnn.train.checkpoint import Model, load_model
-from grsnn.train.config import ModelConfig, TrainingConfig, paper_settings
-from grsnn.train.devices import torch_threads
-from grsnn.train.parameters import parameter_shapes
-from grsnn.train.ranks import team_on
+from grsnn.model.config import ModelConfig
+from grsnn.model.model import Model, load_model
+from grsnn.model.parameters import parameter_shapes
+from grsnn.simulate.devices import torch_threads
+from grsnn.simulate.distributed import team_on
+from grsnn.train.settings import TrainingConfig, paper_settings
 from grsnn.train.trainer import Trainer
 
 CHECKPOINT_SECONDS = 30

@@ -10,14 +10,14 @@ from torch import Tensor
 
 from grsnn.core import limits
 from grsnn.core.arrays import Array
-from grsnn.core.fixedpoint import Activity, IntegerLayer
 from grsnn.core.graph import Edges
-from grsnn.train.config import TrainingConfig
-from grsnn.train.devices import plain_queries_at_once
-from grsnn.train.fast import fast_trains
-from grsnn.train.model import GRSNN
-from grsnn.train.sampling import Batch, Queries
-from grsnn.train.workspace import Workspace
+from grsnn.model.fixedpoint import IntegerLayer, RangeUsage
+from grsnn.model.module import GRSNN
+from grsnn.simulate.devices import plain_queries_at_once
+from grsnn.train.batches import Batch, Queries
+from grsnn.train.propagate.autograd import fast_trains
+from grsnn.train.propagate.workspace import Workspace
+from grsnn.train.settings import TrainingConfig
 
 # Voltages kept at once. A constant, not a share of the machine: chunks decide the order of additions.
 KEPT_BYTES = 600 << 20
@@ -66,7 +66,7 @@ class Objective:
 
     def logits(
         self, edges: Edges, queries: Queries, layer: IntegerLayer | None
-    ) -> tuple[Tensor, Tensor, Activity]:
+    ) -> tuple[Tensor, Tensor, RangeUsage]:
         """The logits of the candidates, the penalised spike rate of each query, and the ranges used."""
         module, costs = self.module, self.spike_costs(edges)
         relations = torch.tensor(queries.relations, device=module.device)
@@ -91,9 +91,9 @@ class Objective:
 
     def accumulate(
         self, batch: Batch, rows: Array, layer: IntegerLayer | None = None, penalty: float = 0.0
-    ) -> tuple[float, Activity]:
+    ) -> tuple[float, RangeUsage]:
         """Add the gradient of these rows' share of the batch's loss to the module, and give that share."""
-        total, activity, size = 0.0, Activity(), self.rows_at_once(batch)
+        total, activity, size = 0.0, RangeUsage(), self.rows_at_once(batch)
         for chunk in np.split(rows, range(size, len(rows), size)) if len(rows) else []:
             queries = batch.queries(chunk, self.module.config.time_steps)
             logits, rates, used = self.logits(batch.edges, queries, layer)

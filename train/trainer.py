@@ -14,15 +14,16 @@ from grsnn.core.archive import reading
 from grsnn.core.arrays import Array, frozen
 from grsnn.core.dataset import Dataset
 from grsnn.core.errors import GrsnnError, InputError, require_range
-from grsnn.train.checkpoint import Model
-from grsnn.train.config import ModelConfig, TrainingConfig
-from grsnn.train.evaluation import evaluate_on
-from grsnn.train.model import GRSNN
-from grsnn.train.module_engines import has_kernels, module_engine
+from grsnn.model.config import ModelConfig
+from grsnn.model.model import Model
+from grsnn.model.module import GRSNN
+from grsnn.model.parameters import checked_parameters
+from grsnn.simulate.distributed import Team
+from grsnn.simulate.evaluation import evaluate_on
+from grsnn.simulate.module_engines import has_kernels, module_engine
+from grsnn.train.batches import Sampler
 from grsnn.train.objective import Objective
-from grsnn.train.parameters import checked_parameters
-from grsnn.train.ranks import Team
-from grsnn.train.sampling import Sampler
+from grsnn.train.settings import TrainingConfig
 
 VALIDATION_TRIPLES = 1000
 VALIDATION_STEPS = (50, 500)  # validate after each epoch, but at intervals within these

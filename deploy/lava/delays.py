@@ -13,10 +13,10 @@ from lava.proc.sparse.process import DelaySparse
 from grsnn.compile.circuit import Population, projection
 from grsnn.compile.delay_network import DelayNetwork
 from grsnn.compile.network import RELAY_BITS
-from grsnn.core.fixedpoint import DECAY_BITS, STATE_SHIFT
 from grsnn.deploy.lava import stock
 from grsnn.deploy.lava.faster import EventDrivenDelaySparse
 from grsnn.deploy.lava.host import Ports, host_process, models_by_instance, run
+from grsnn.model.fixedpoint import DECAY_BITS, STATE_SHIFT
 
 
 def simulate(send: Callable[[bytes], None], network: DelayNetwork, source: int, steps: int) -> None:

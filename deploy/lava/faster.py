@@ -18,9 +18,9 @@ from lava.proc.sparse.models import PyDelaySparseModelBitAcc
 
 from grsnn.compile.network import Network
 from grsnn.core.arrays import Array
-from grsnn.train.kernels import operands as ops
-from grsnn.train.kernels.forward import synaptic_input
-from grsnn.train.kernels.simd import Form, kernel
+from grsnn.simulate.kernels import operands as ops
+from grsnn.simulate.kernels.forward import synaptic_input
+from grsnn.simulate.kernels.simd import KernelSizes, kernel
 
 
 @kernel
@@ -74,19 +74,19 @@ class GraphSynapsesModel(PyLoihiProcessModel):
         super().__init__(proc_params)
         self._network, self._relations = proc_params["network"], proc_params["relations"]
         config, edges = self._network.config, self._network.graph.edges
-        self._form, self._links = Form(config.neurons, config.longest_delay), ops.links_of(edges)
-        self._spikes = ops.new_spikes(self._form, edges.entity_count, config.time_steps)
-        self._scratch = ops.new_scratch(self._form, 0, np.int32)
-        self._input = ops.aligned((edges.entity_count, self._form.lanes), np.int32)
+        self._sizes, self._links = KernelSizes(config.neurons, config.longest_delay), ops.links_of(edges)
+        self._spikes = ops.new_spikes(self._sizes, edges.entity_count, config.time_steps)
+        self._scratch = ops.new_scratch(self._sizes, 0, np.int32)
+        self._input = ops.aligned((edges.entity_count, self._sizes.lanes), np.int32)
 
     def run_spk(self) -> None:
-        network, form = self._network, self._form
+        network, sizes = self._network, self._sizes
         n, (query, t) = network.config.neurons, divmod(self.time_step - 1, network.config.time_steps)
         if t == 0:
             relation = self._relations[query]
-            self._neurons = ops.integer_neurons(form, network.layer, relation, network.delays[relation])
+            self._neurons = ops.integer_neurons(sizes, network.layer, relation, network.delays[relation])
             self._input[:] = 0
         self.a_out.send(self._input[:, :n].ravel())
-        self._spikes[:, form.slots + t] = ops.pack(form, self.s_in.recv().reshape(-1, n))
+        self._spikes[:, sizes.slots + t] = ops.pack(sizes, self.s_in.recv().reshape(-1, n))
         if t + 1 < network.config.time_steps:
-            synaptic_input(form, self._neurons, self._links, self._spikes, self._scratch, t, self._input)
+            synaptic_input(sizes, self._neurons, self._links, self._spikes, self._scratch, t, self._input)

@@ -18,7 +18,7 @@ from lava.utils.weightutils import SignMode
 from grsnn.compile.circuit import Circuit, Population, Projection
 from grsnn.core import limits
 from grsnn.core.arrays import Array
-from grsnn.core.fixedpoint import DECAY_BITS, IntegerLayer
+from grsnn.model.fixedpoint import DECAY_BITS, IntegerLayer
 
 MANTISSA_BITS = 9  # Lava keeps a signed weight in the top bits of nine
 STOCK_MODELS = {
@@ -50,7 +50,7 @@ def injection(layer: IntegerLayer, size: int, relation: int, source: int) -> Arr
 
 
 def lif(layer: IntegerLayer, bias: Array) -> Any:
-    lost = (1 << DECAY_BITS) - layer.kept
+    lost = (1 << DECAY_BITS) - layer.decay
     return LIF(
         shape=bias.shape,
         du=lost - 1,  # Lava adds one

@@ -232,8 +232,8 @@ def test_kernels_are_cached_where_the_package_is_read_only(tmp_path):
     )
     (copy / "train/kernels/__pycache__").touch()
     code = (
-        "import numpy as np; from grsnn.train.kernels import readout as r, simd;"
-        "r.features(simd.Form(1, 1), np.zeros((1, 1, 1), 'u4'), np.zeros(1, "
+        "import numpy as np; from grsnn.simulate.kernels import readout as r, simd;"
+        "r.features(simd.KernelSizes(1, 1), np.zeros((1, 1, 1), 'u4'), np.zeros(1, "
         "int), np.ones(1, 'f4'), np.ones(32, 'f4'));"
         "print(len(r.features.stats.cache_hits), r.__file__)"
     )

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from grsnn.core.families import family_facts
+from grsnn.core.data.families import family_facts
 from grsnn.train import explain
 
 ROOT = Path(__file__).parents[2]

@@ -9,12 +9,12 @@ from grsnn.compile.circuit import expand
 from grsnn.compile.ranges import proven_load
 from grsnn.compile.target import load_target
 from grsnn.core import GrsnnError, InputError
-from grsnn.core.families import families
+from grsnn.core.data.families import families
 from grsnn.deploy import evaluate, run, verify
 from grsnn.deploy.verification import compare
 from grsnn.energy import estimate_energy
+from grsnn.simulate.module_engines import module_engine
 from grsnn.train import train
-from grsnn.train.module_engines import module_engine
 
 
 def star(leaves, weight=1.0):
@@ -41,7 +41,10 @@ def test_a_small_graphs_ranges_are_proven():
     all_spikes(engine, [(1, 0)])
     assert network.report["ranges"]["method"] == "proven"
     assert (
-        0.5 * network.report["ranges"]["load"] < engine.activity.load <= network.report["ranges"]["load"] <= 1
+        0.5 * network.report["ranges"]["load"]
+        < engine.range_usage.load
+        <= network.report["ranges"]["load"]
+        <= 1
     )
 
 

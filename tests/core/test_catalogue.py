@@ -6,11 +6,11 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pytest
 
-from grsnn.core import catalogue
-from grsnn.core.catalogue import BENCHMARKS, Benchmark
+from grsnn.core.data import catalogue
+from grsnn.core.data.catalogue import BENCHMARKS, Benchmark
+from grsnn.core.data.loading import load_data
+from grsnn.core.data.readers import read_names
 from grsnn.core.errors import InputError
-from grsnn.core.loading import load_data
-from grsnn.core.readers import read_names
 
 EDGES = b"1\t2\n2\t3\n3\t4\n"
 

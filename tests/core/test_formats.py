@@ -7,9 +7,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from grsnn.core.data.loading import load_data, read_listing
+from grsnn.core.data.readers import read_names, read_questions
 from grsnn.core.errors import InputError
-from grsnn.core.loading import load_data, read_listing
-from grsnn.core.readers import read_names, read_questions
 
 GRAPHML = """<?xml version="1.0"?>
 <graphml xmlns="http://graphml.graphdrawing.org/xmlns">

@@ -7,8 +7,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from grsnn.core.data.loading import load_data, read_listing
 from grsnn.core.errors import InputError
-from grsnn.core.loading import load_data, read_listing
 
 CHAIN = [(f"e{index}", "next", f"e{index + 1}") for index in range(100)]
 
@@ -129,7 +129,7 @@ def test_an_array_of_ids_is_a_list_of_triples():
 def test_a_table_loads_without_the_heavy_imports(tmp_path):
     heavy = {"torch", "scipy", "networkx", "rdflib", "pooch"}
     code = (
-        "import sys; from grsnn.core.loading import load_data; "
+        "import sys; from grsnn.core.data.loading import load_data; "
         f"load_data(sys.argv[1]); assert not {heavy} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", code, folder(tmp_path / "kin", train=CHAIN)], check=True)

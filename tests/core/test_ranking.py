@@ -3,7 +3,7 @@ import pytest
 from samples import graph_of
 from scipy.stats import binom
 
-from grsnn.core.ranking import Answers, pair_metrics, ranking_metrics, standing
+from grsnn.core.ranking import KnownAnswers, pair_metrics, ranking_metrics, standing
 
 
 def test_standing_leaves_out_other_true_answers():
@@ -30,7 +30,7 @@ def test_a_constant_scorer_is_no_better_than_chance():
 
 def test_answers_cover_both_directions():
     graph = graph_of([(0, 0, 1), (0, 0, 2), (0, 1, 3), (3, 0, 2)])
-    answers = Answers(graph, graph.triples)
+    answers = KnownAnswers(graph, graph.triples)
     assert answers.of(0, 0).tolist() == [1, 2]
     assert answers.of(2, 2).tolist() == [0, 3]
     assert answers.of(1, 1).tolist() == []

@@ -5,9 +5,9 @@ import shlex
 import pytest
 
 from grsnn.core import limits
+from grsnn.core.data.loading import load_data, read_listing
+from grsnn.core.data.readers import Question, read_names, read_questions
 from grsnn.core.errors import InputError
-from grsnn.core.loading import load_data, read_listing
-from grsnn.core.readers import Question, read_names, read_questions
 
 ROWS = [
     ("Zoë", "knows", "New York"),

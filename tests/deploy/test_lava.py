@@ -13,11 +13,11 @@ from samples import all_spikes, at_threshold, awkward_graph, chain, changed, gra
 
 from grsnn.compile import compile_model
 from grsnn.core import InputError
-from grsnn.core.fixedpoint import Scale
 from grsnn.deploy import evaluate, run, verify
 from grsnn.deploy.engines import LavaEngine
 from grsnn.deploy.verification import compare
 from grsnn.deploy.worker import Job
+from grsnn.model.fixedpoint import Scale
 
 WAYS = [
     ("packed", "stock"),

@@ -6,10 +6,10 @@ from samples import awkward_graph, lively_model
 
 from grsnn.compile import compile_model
 from grsnn.core import InputError
-from grsnn.core.families import families
+from grsnn.core.data.families import families
 from grsnn.deploy import evaluate, export_head, netx, run, verify
+from grsnn.simulate.scoring import SpikingScorer
 from grsnn.train import train
-from grsnn.train.scoring import SpikingScorer
 
 
 @pytest.fixture(scope="module")

@@ -5,9 +5,9 @@ import json
 import numpy as np
 
 from grsnn.core.graph import Graph
-from grsnn.train.config import TrainingConfig
+from grsnn.train.batches import Batch
 from grsnn.train.importing import config_from_options, module_from_tensors, our_name
-from grsnn.train.sampling import Batch
+from grsnn.train.settings import TrainingConfig
 
 
 class Golden:

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from grsnn.train.config import TrainingConfig
+from grsnn.train.batches import Sampler
 from grsnn.train.objective import Objective
-from grsnn.train.sampling import Sampler
+from grsnn.train.settings import TrainingConfig
 
 # Model options that every backward pass must get right.
 TIMINGS_AND_BITS = [

@@ -9,7 +9,7 @@ from grsnn.compile.fitting import mapped
 from grsnn.compile.network import Network
 from grsnn.compile.target import load_target
 from grsnn.core import Dataset, Graph
-from grsnn.core.fixedpoint import Scale
+from grsnn.model.fixedpoint import Scale
 from grsnn.train import GRSNN, Model, ModelConfig
 
 
@@ -55,7 +55,7 @@ def changed(model, **parameters):
 def lowered(model, mapping="direct", bits=8, scale=None):
     """A network without the compiler's range analysis, report and placement."""
     module = model.module()
-    layer = module.quantised(scale or module.real_layer().fit_scale(bits))
+    layer = module.quantised(scale or module.dynamics().fit_scale(bits))
     no_relays = np.zeros(len(model.data.graph.entities), int)
     network = Network(model, model.data, layer, module.delay_table(), "direct", no_relays)
     return mapped(network, mapping, load_target(), split_hubs=False)[0]

@@ -7,11 +7,11 @@ import pytest
 import torch
 from golden import Golden
 
-from grsnn.train.evaluation import pair_scores
-from grsnn.train.fast import fast_trains
-from grsnn.train.module_engines import module_engine
+from grsnn.simulate.evaluation import pair_scores
+from grsnn.simulate.module_engines import module_engine
 from grsnn.train.objective import Objective
-from grsnn.train.workspace import Workspace
+from grsnn.train.propagate.autograd import fast_trains
+from grsnn.train.propagate.workspace import Workspace
 
 CASES = [
     "delay",

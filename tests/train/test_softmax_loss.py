@@ -7,16 +7,16 @@ from gradients import assert_same_gradients, gradients
 from samples import awkward_graph, graph_of, lively_model
 
 from grsnn.core.limits import ENTITIES
-from grsnn.core.ranking import Answers
-from grsnn.train.config import TrainingConfig
-from grsnn.train.sampling import Queries, Sampler
+from grsnn.core.ranking import KnownAnswers
+from grsnn.train.batches import Queries, Sampler
+from grsnn.train.settings import TrainingConfig
 
 
 def over_all_entities(model):
     """The loss and gradients of the first batch, with nothing drawn."""
     graph, module = model.data.graph, model.module()
     batch = Sampler(graph, TrainingConfig(batch_size=5, loss="softmax")).batch(0)
-    asked, facts = batch.queries(np.arange(5), model.config.time_steps), Answers(graph, graph.triples)
+    asked, facts = batch.queries(np.arange(5), model.config.time_steps), KnownAnswers(graph, graph.triples)
     relations, answers = torch.tensor(asked.relations), torch.tensor(asked.targets[:, 0])
     logits = module.score(module(batch.edges, torch.tensor(asked.sources), relations).spikes, relations)
     masked = np.zeros(logits.shape, bool)
@@ -54,7 +54,7 @@ def test_the_kernels_agree_with_the_plain_path(options, sample):
 def test_rivals_are_never_answers_and_mostly_score_high(uniform):
     graph = graph_of([(0, 0, 0), (0, 0, 1), (0, 0, 99)], 100)
     first, targets = np.zeros(1, np.int64), np.ones((1, 41), np.int64)
-    queries = Queries(first, first, targets, np.full((1, 1, 2), uniform), Answers(graph, graph.triples))
+    queries = Queries(first, first, targets, np.full((1, 1, 2), uniform), KnownAnswers(graph, graph.triples))
     queries.aim(0, lambda: np.float32([900, 900, 500, *[-500] * 96, 900]))
     rivals = targets[0, 1:]
     assert targets[0, 0] == 1

@@ -8,14 +8,15 @@ import torch
 from samples import all_spikes, awkward_graph, changed, graph_of, lively_model
 
 from grsnn.core import Dataset, InputError, load_data
-from grsnn.core.families import families
-from grsnn.core.ranking import Answers
+from grsnn.core.data.families import families
+from grsnn.core.ranking import KnownAnswers
 from grsnn.deploy import evaluate
+from grsnn.model.config import VARIANTS
+from grsnn.model.parameters import parameter_shapes
+from grsnn.simulate.module_engines import float_engine
 from grsnn.train import GRSNN, ModelConfig, load_model, train
-from grsnn.train.config import VARIANTS, TrainingConfig, paper_settings
-from grsnn.train.module_engines import float_engine
-from grsnn.train.parameters import parameter_shapes
-from grsnn.train.sampling import Sampler, neighbourhood
+from grsnn.train.batches import Sampler, neighbourhood
+from grsnn.train.settings import TrainingConfig, paper_settings
 from grsnn.train.trainer import Trainer
 
 DATA = families()
@@ -165,7 +166,7 @@ def test_negatives_are_no_facts_and_positives_are_no_edges(plain):
     graph = awkward_graph(0, 30, 60, plain=plain)
     sampler, facts, seen = (
         Sampler(graph, TrainingConfig(batch_size=8, negatives=30, remove_one_hop=plain)),
-        Answers(graph, graph.triples),
+        KnownAnswers(graph, graph.triples),
         [],
     )
     for step in range(sampler.steps_per_epoch):
@@ -238,7 +239,7 @@ def test_training_leaves_pytorchs_state_alone():
 def test_smaller_chunks_give_the_same_ranks(monkeypatch):
     model = lively_model(awkward_graph(0))
     together = evaluate(model, backend="torch").metrics
-    monkeypatch.setattr("grsnn.train.devices.CPU_BYTES", 1)
+    monkeypatch.setattr("grsnn.simulate.devices.CPU_BYTES", 1)
     assert evaluate(model, backend="torch").metrics == together
 
 

@@ -1,0 +1,1 @@
+"""Where graphs come from: readers, splits, benchmarks and the demo's families."""

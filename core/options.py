@@ -1,0 +1,79 @@
+"""Options, each declared once with its default, range and help, and how messages spell their names."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from collections.abc import Callable
+from contextvars import ContextVar
+from dataclasses import dataclass
+from typing import Any
+
+from grsnn.core.errors import InputError
+
+
+def _as_keyword(name: str, value: object = None) -> str:
+    return name if value is None else f"{name}={value!r}"
+
+
+# How the caller writes an option. The command line sets a function that writes flags.
+spelling: ContextVar[Callable[[str, object], str]] = ContextVar("spelling", default=_as_keyword)
+
+
+def spell(name: str, value: object = None) -> str:
+    """An option, perhaps with a value, as the caller would type it: `min_delay=1` in Python.
+
+    Call it when the message is made, never at import, and keep its result out of files.
+    """
+    return spelling.get()(name, value)
+
+
+@dataclass(frozen=True)
+class Option:
+    """A parameter that a function and its command share.
+
+    `kind` is int, float, str, bool or Path. Numbers lie within `bounds`, both included, and a string is
+    one of `choices` if there are any. `default_text` says in words what a default of None stands for.
+    """
+
+    name: str
+    kind: type
+    default: Any
+    help: str
+    bounds: tuple[float, float] = (-math.inf, math.inf)
+    choices: tuple[str, ...] = ()
+    default_text: str | None = None
+
+    def checked(self, value: Any) -> Any:
+        """`value`, with a NumPy number made a Python one. Raises `InputError` if it is not allowed."""
+        if value is None and self.default is None:
+            return None
+        if self.kind in (int, float):
+            return self._checked_number(value)
+        if self.choices and not (isinstance(value, str) and value in self.choices):
+            raise self._refusal(value, f"choose one of {', '.join(self.choices)}")
+        return value
+
+    @property
+    def allowed(self) -> str:
+        """The range or the choices in words, or nothing if any value will do."""
+        low, high = self.bounds
+        if self.choices:
+            return ", ".join(self.choices)
+        if math.isinf(low):
+            return ""
+        return f"at least {low:,}" if math.isinf(high) else f"from {low:,} to {high:,}"
+
+    def _checked_number(self, value: Any) -> float:
+        low, high = self.bounds
+        wanted = numbers.Integral if self.kind is int else numbers.Real
+        if isinstance(value, wanted) and not isinstance(value, bool):
+            number = int(value) if isinstance(value, numbers.Integral) else float(value)
+            if low <= number <= high:
+                return number
+        noun = "a whole number" if self.kind is int else "a number"
+        span = self.allowed.replace("at least", "of at least")
+        raise self._refusal(value, f"give {noun} {span}".strip())
+
+    def _refusal(self, value: Any, advice: str) -> InputError:
+        return InputError(f"{spell(self.name)} is {value!r}; {advice}.", parameter=self.name)

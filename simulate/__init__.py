@@ -1,0 +1,1 @@
+"""Running a network on this machine: engines, their kernels, scoring and evaluation."""

@@ -1,0 +1,1 @@
+"""Propagators: the ways to get spike trains with a gradient."""
