@@ -16,11 +16,11 @@ from grsnn.core.arrays import Array
 from grsnn.core.dataset import Dataset
 from grsnn.core.errors import GrsnnError, InputError, require_choice, require_range
 from grsnn.core.files import PathLike, require_writable
+from grsnn.model.dynamics import Dynamics
 from grsnn.model.fixedpoint import (
     DECAY_BITS,
     STATE_SHIFT,
     WEIGHT_BITS,
-    Dynamics,
     IntegerLayer,
     RangeUsage,
     Scale,

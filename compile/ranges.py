@@ -9,7 +9,8 @@ import numpy as np
 
 from grsnn.compile.target import Target
 from grsnn.core.errors import GrsnnError
-from grsnn.model.fixedpoint import DECAY_BITS, HEADROOM, Dynamics, IntegerLayer, RangeUsage, Scale
+from grsnn.model.dynamics import Dynamics
+from grsnn.model.fixedpoint import DECAY_BITS, HEADROOM, IntegerLayer, RangeUsage, Scale
 
 # A proof, or a voltage that never saturates, is worth a coarser scale down to this threshold. Weights
 # keep all their levels meanwhile; only the bias and the decays are rounded more.

@@ -71,7 +71,9 @@ class LavaEngine(Engine):
             for index in np.concatenate(groups).tolist():
                 record = np.frombuffer(read(steps * -(-neurons // 8)), np.uint8).reshape(steps, -1)
                 spikes = np.unpackbits(record, axis=1, count=neurons).reshape(steps, -1, self.config.neurons)
-                deliver(self._trial(index, int(queries[index, 1]), spikes.view(bool).swapaxes(0, 1)))
+                deliver(
+                    self._run_from_spikes(index, int(queries[index, 1]), spikes.view(bool).swapaxes(0, 1))
+                )
 
 
 def has_loihi_extension() -> bool:

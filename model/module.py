@@ -13,7 +13,8 @@ from grsnn.core.arrays import Array
 from grsnn.core.graph import Edges
 from grsnn.model.axons import Axons, principal_aggregates
 from grsnn.model.config import ModelConfig
-from grsnn.model.fixedpoint import HEADROOM, Dynamics, IntegerLayer, RangeUsage, Scale
+from grsnn.model.dynamics import Dynamics
+from grsnn.model.fixedpoint import HEADROOM, IntegerLayer, RangeUsage, Scale
 from grsnn.model.heads import PerceptronHead, SpikingHead
 from grsnn.model.integer_mode import IntegerNeurons
 from grsnn.model.parameters import checked_parameters

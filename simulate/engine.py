@@ -70,7 +70,7 @@ class Engine(ABC):
     def _run(self, queries: Array, deliver: Callable[[QueryRun], object]) -> None:
         """Deliver one trial per query, in any order."""
 
-    def _trial(self, index: int, relation: int, spikes: Array) -> QueryRun:
+    def _run_from_spikes(self, index: int, relation: int, spikes: Array) -> QueryRun:
         """A trial from booleans [entity, step, neuron]."""
         words = pack(self.sizes, spikes)
         count = int(np.count_nonzero(spikes))

@@ -40,7 +40,7 @@ class TorchEngine(Engine):
                 spikes, activity = module(edges, sources, relations, self._layer)
             self.range_usage += activity
             for index, one in enumerate(spikes.bool().cpu().numpy(), first):
-                deliver(self._trial(index, int(queries[index, 1]), one))
+                deliver(self._run_from_spikes(index, int(queries[index, 1]), one))
 
 
 def has_kernels(module: GRSNN) -> bool:

@@ -3,7 +3,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from grsnn.model.fixedpoint import BIAS_MAX, Dynamics, Scale
+from grsnn.model.dynamics import Dynamics
+from grsnn.model.fixedpoint import BIAS_MAX, Scale
 
 
 def layer(weight, bias=0.0, injection=1.0, gains=None):
