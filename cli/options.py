@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from grsnn.core.options import Option
+from grsnn.core.options import COLUMNS, GRAPH, THREADS, Option
 
 # The flags that are not simply their keyword with dashes.
 FLAGS = {"new_only": "--new", "keep_spikes": "--spikes", "labels": "--names"}
@@ -52,11 +52,9 @@ NetworkFile = Annotated[Path, argument("NETWORK", "A .grsnn file from grsnn-comp
 Subject = Annotated[Path, argument("MODEL|NETWORK", "A model.pt or a .grsnn file.")]
 ModelOutput = Annotated[Path, option("The model file to write.", "-o", "--output")]
 Json = Annotated[bool, option("Print one JSON object and nothing else.", "--json")]
-Columns = Annotated[str | None, option("The graph's head, relation and tail columns, by name or position.")]
-OtherGraph = Annotated[
-    str | None, option("Use this graph, with the same relations, not the test graph.", metavar="DATA")
-]
-Threads = Annotated[int | None, option("Threads to use; by default one per core.")]
+Columns = Annotated[str | None, flag(COLUMNS)]
+OtherGraph = Annotated[str | None, flag(GRAPH, metavar="DATA")]
+Threads = Annotated[int | None, flag(THREADS)]
 Device = Annotated[str, option("cpu, cuda or cuda:N. A GPU uses the plain PyTorch path.")]
 Layout = Annotated[str, option("Lava's processes: packed, or per-entity for a few entities.")]
 Synapses = Annotated[str, option("How Lava simulates synapses: auto, stock (unmodified), sparse or fused.")]

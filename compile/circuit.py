@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from grsnn.compile.network import BIAS_BITS, RELAY_BITS, Network, bias_digits
-from grsnn.core.arrays import Array, rank_within
+from grsnn.core.arrays import Array, occurrence_index
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +46,7 @@ def parallel_rank(network: Network) -> Array:
     delays. So each rank gets matrices of its own.
     """
     edges = network.graph.edges
-    return rank_within(edges.target.astype(np.int64) * edges.entity_count + edges.source)
+    return occurrence_index(edges.target.astype(np.int64) * edges.entity_count + edges.source)
 
 
 def projection(

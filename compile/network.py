@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from grsnn.compile.target import Target
-from grsnn.core.arrays import Array, freeze_field, rank_within
+from grsnn.core.arrays import Array, freeze_field, occurrence_index
 from grsnn.core.dataset import Dataset
 from grsnn.core.errors import InputError, require_choice
 from grsnn.core.files import PathLike
@@ -47,7 +47,7 @@ class Relays:
     @cached_property
     def spans(self) -> Array:
         """The first edge of each relay, and the one after its last."""
-        owner, place = self.owner[:, None], rank_within(self.owner)[:, None] + np.arange(2)
+        owner, place = self.owner[:, None], occurrence_index(self.owner)[:, None] + np.arange(2)
         return self.edges.start[owner] + self.edges.degree[owner] * place // self.per_entity[owner]
 
     @cached_property

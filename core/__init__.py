@@ -1,17 +1,22 @@
-"""Graphs with names, their readers, ranking metrics, errors and safe files."""
+"""What needs no model: graphs with names, their readers, ranking metrics, errors and safe files."""
 
 from typing import TYPE_CHECKING
 
-from grsnn.core.lazy import lazy_exports
+import lazy_loader
 
 if TYPE_CHECKING:
-    from grsnn.core.data.loading import load_data
-    from grsnn.core.dataset import Dataset
-    from grsnn.core.errors import GrsnnError, InputError
-    from grsnn.core.graph import Graph
+    from grsnn.core.data.loading import load_data as load_data
+    from grsnn.core.dataset import Dataset as Dataset
+    from grsnn.core.errors import GrsnnError as GrsnnError
+    from grsnn.core.errors import InputError as InputError
+    from grsnn.core.graph import Graph as Graph
 
-__all__ = ["Dataset", "Graph", "GrsnnError", "InputError", "load_data"]
-__getattr__ = lazy_exports(
+__getattr__, __dir__, __all__ = lazy_loader.attach(
     __name__,
-    {"dataset": "Dataset", "errors": "GrsnnError InputError", "graph": "Graph", "data.loading": "load_data"},
+    submod_attrs={
+        "data.loading": ["load_data"],
+        "dataset": ["Dataset"],
+        "errors": ["GrsnnError", "InputError"],
+        "graph": ["Graph"],
+    },
 )

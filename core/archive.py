@@ -66,11 +66,12 @@ def checked_archive(path: PathLike) -> zipfile.ZipFile:
 
 
 def header_text(kind: str, fields: dict[str, Any]) -> str:
+    """The JSON header of a "model" or "network" file: its format and version, then `fields`."""
     return json.dumps({"format": f"grsnn-{kind}", "version": FORMAT_VERSION, **fields}, allow_nan=False)
 
 
 def _model_header(archive: zipfile.ZipFile) -> str:
-    """Found by scanning the pickle's opcodes: nothing is run, and PyTorch is not needed."""
+    """The header of a model.pt, found by scanning its pickle: nothing is run, and PyTorch is not needed."""
     (name,) = (name for name in archive.namelist() if name.endswith("/data.pkl"))
     strings = (value for _, value, _ in pickletools.genops(archive.read(name)) if isinstance(value, str))
     for text in strings:
@@ -80,7 +81,9 @@ def _model_header(archive: zipfile.ZipFile) -> str:
 
 
 def read_header(archive: zipfile.ZipFile, kind: str) -> dict[str, Any]:
-    header = json.loads(_model_header(archive) if kind == "model" else archive.read(NETWORK_HEADER))
+    """The header of a "model" or "network" file, if this release can read its version."""
+    text = _model_header(archive) if kind == "model" else archive.read(NETWORK_HEADER)
+    header = json.loads(text)
     if header["format"] != f"grsnn-{kind}" or header["version"] < 1:
         raise ValueError("another format")
     if header["version"] > FORMAT_VERSION:
@@ -92,6 +95,6 @@ def read_header(archive: zipfile.ZipFile, kind: str) -> dict[str, Any]:
 
 
 def peek(path: PathLike, kind: str) -> dict[str, Any]:
-    """The summary that was stored with a model or a network."""
+    """The summary that was stored with a model or a network, read without loading its arrays."""
     with reading(path, kind), checked_archive(path) as archive:
         return dict(read_header(archive, kind)["summary"])

@@ -1,4 +1,4 @@
-"""Checks for the arrays inside immutable values. The kernels test no bounds, so these must."""
+"""Helpers for NumPy arrays, above all the checks of immutable values: the kernels test no bounds."""
 
 from __future__ import annotations
 
@@ -12,6 +12,12 @@ from grsnn.core.errors import InputError
 Array = NDArray[Any]
 
 
+def _has_shape(array: Array, shape: tuple[int | None, ...]) -> bool:
+    if array.ndim != len(shape):
+        return False
+    return all(wanted in (None, length) for length, wanted in zip(array.shape, shape, strict=True))
+
+
 def frozen(
     name: str,
     value: Any,
@@ -19,12 +25,15 @@ def frozen(
     shape: tuple[int | None, ...],
     bounds: tuple[float, float] | None = None,
 ) -> Array:
-    """A read-only copy of `value`, once its kind, shape (None: any length) and range are found right."""
+    """A read-only copy of `value`, after checking its kind, its shape and its range.
+
+    A length of None in `shape` allows any. `name` is what an error calls the array.
+    """
     array = np.asarray(value)
     kinds = "iu" if np.dtype(dtype).kind in "iu" else "iuf"
     if array.size and array.dtype.kind not in kinds:
         raise InputError(f"{name} holds {array.dtype} values, not {np.dtype(dtype)}.")
-    if array.ndim != len(shape) or any(w not in (None, s) for s, w in zip(array.shape, shape, strict=True)):
+    if not _has_shape(array, shape):
         wanted = ", ".join("any" if size is None else str(size) for size in shape)
         raise InputError(f"{name} has shape {array.shape}, not ({wanted}).")
     if array.dtype.kind == "f" and not np.isfinite(array).all():
@@ -49,10 +58,10 @@ def freeze_field(
     object.__setattr__(owner, field, frozen(field, getattr(owner, field), dtype, shape, bounds))
 
 
-def rank_within(keys: Array) -> Array:
-    """For each element, how many equal keys stand before it."""
+def occurrence_index(keys: Array) -> Array:
+    """For each element, how many equal keys stand before it: [5, 7, 5, 5] gives [0, 0, 1, 2]."""
     order = np.argsort(keys, kind="stable")
     ordered = keys[order]
-    ranks = np.empty(len(keys), np.int64)
-    ranks[order] = np.arange(len(keys)) - np.searchsorted(ordered, ordered)
-    return ranks
+    indices = np.empty(len(keys), np.int64)
+    indices[order] = np.arange(len(keys)) - np.searchsorted(ordered, ordered)
+    return indices

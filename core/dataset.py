@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from grsnn.core.arrays import Array
-from grsnn.core.errors import InputError, require_choice, require_range
+from grsnn.core.errors import InputError, require_range
 from grsnn.core.graph import Graph, near_names
+from grsnn.core.options import SPLIT
 
-SPLITS = ("valid", "test")
+SPLITS = SPLIT.choices
 NO_TRIPLES = np.empty((0, 3), np.int32)
 
 
@@ -49,10 +50,11 @@ class Dataset:
 
     def holding(self, split: str) -> Dataset:
         """The data set whose graph and triples make up `split`."""
-        require_choice("--split", split, SPLITS)
+        SPLIT.checked(split)
         return self.inductive if split == "test" and self.inductive else self
 
     def all_triples(self) -> Array:
+        """The facts, then the validation triples, then the test triples."""
         return np.concatenate([self.graph.triples, self.valid, self.test])
 
     def summary(self) -> dict[str, Any]:
@@ -67,7 +69,9 @@ class Dataset:
             "valid": len(self.valid),
             "test": len(self.test),
         }
-        return counts | ({"inductive": self.inductive.summary()} if self.inductive else {})
+        if self.inductive:
+            counts["inductive"] = self.inductive.summary()
+        return counts
 
     def with_relations(self, relations: Sequence[str], *, plain: bool) -> Dataset:
         """The same data, renumbered for a model that knows `relations`."""
@@ -79,10 +83,10 @@ class Dataset:
             if name not in ids:
                 hint = near_names(name, relations)
                 raise InputError(f"{self.name} has the relation {name!r}, which the model never saw. {hint}")
-        table = np.array([ids[name] for name in self.graph.relations])
+        new_ids = np.array([ids[name] for name in self.graph.relations])
 
         def renumber(triples: Array) -> Array:
-            return np.column_stack([triples[:, 0], table[triples[:, 1]], triples[:, 2]])
+            return np.column_stack([triples[:, 0], new_ids[triples[:, 1]], triples[:, 2]])
 
         return replace(
             self,
@@ -108,14 +112,17 @@ class Dataset:
             f"{prefix}test": self.test,
         }
         if self.inductive:
-            inner, more = self.inductive.to_stored(f"{prefix}inductive/")
-            return header | {"inductive": inner}, arrays | more
+            inductive_header, inductive_arrays = self.inductive.to_stored(f"{prefix}inductive/")
+            return header | {"inductive": inductive_header}, arrays | inductive_arrays
         return header, arrays
 
     @classmethod
     def from_stored(cls, header: Mapping[str, Any], arrays: Mapping[str, Array], prefix: str = "") -> Dataset:
+        """The data set whose `to_stored` gave this header and these arrays."""
         graph = Graph(header["entities"], header["relations"], arrays[f"{prefix}train"], header["plain"])
-        inner = header["inductive"]
-        inductive = cls.from_stored(inner, arrays, f"{prefix}inductive/") if inner else None
-        valid, test = arrays[f"{prefix}valid"], arrays[f"{prefix}test"]
+        inductive = None
+        if header["inductive"]:
+            inductive = cls.from_stored(header["inductive"], arrays, f"{prefix}inductive/")
+        valid = arrays[f"{prefix}valid"]
+        test = arrays[f"{prefix}test"]
         return cls(str(header["name"]), graph, valid, test, inductive, header["listed"])

@@ -26,12 +26,16 @@ class InputError(GrsnnError, ValueError):
 
 
 def require_range(name: str, value: object, low: float, high: float, *, whole: bool = True) -> None:
-    """Refuse anything but a number from `low` to `high`, both included."""
-    kinds = int if whole else (int, float)
-    if isinstance(value, bool) or not isinstance(value, kinds) or not low <= value <= high:  # type: ignore[operator]
-        kind = "a whole number" if whole else "a number"
-        span = f"of at least {low:,}" if math.isinf(high) else f"from {low:,} to {high:,}"
-        raise InputError(f"{name} is {value!r}; give {kind} {span}.")
+    """Refuse anything but a number from `low` to `high`, both included.
+
+    This is for values from files. An `Option` checks a function's parameter.
+    """
+    is_number = isinstance(value, int) or (isinstance(value, float) and not whole)
+    if is_number and not isinstance(value, bool) and low <= value <= high:  # type: ignore[operator]
+        return
+    kind = "a whole number" if whole else "a number"
+    span = f"of at least {low:,}" if math.isinf(high) else f"from {low:,} to {high:,}"
+    raise InputError(f"{name} is {value!r}; give {kind} {span}.")
 
 
 def require_choice(name: str, value: object, choices: Collection[str]) -> None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import secrets
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
@@ -12,6 +12,16 @@ from typing import BinaryIO
 from grsnn.core.errors import InputError
 
 PathLike = str | os.PathLike[str]
+
+
+def format_of(path: PathLike, formats: Collection[str]) -> str:
+    """The one of `formats`, such as "csv", that the file's suffix names. Any other suffix is refused."""
+    suffix = Path(path).suffix.lower().removeprefix(".")
+    if suffix not in formats:
+        *others, last = (f".{name}" for name in formats)
+        listed = f"{', '.join(others)} or {last}" if others else last
+        raise InputError(f"cannot tell the format of {path}; end its name in {listed}.")
+    return suffix
 
 
 def require_writable(path: PathLike, *inputs: PathLike | None) -> None:
@@ -25,8 +35,10 @@ def require_writable(path: PathLike, *inputs: PathLike | None) -> None:
         raise InputError(f"cannot write {target}: there is no folder {target.parent}. Create it first.")
     if not os.access(target.parent, os.W_OK):
         raise InputError(f"cannot write {target}: its folder is read-only. Choose another.")
+    if not target.exists():
+        return
     for source in inputs:
-        if source is not None and target.exists() and Path(source).exists() and target.samefile(source):
+        if source is not None and Path(source).exists() and target.samefile(source):
             raise InputError(f"{target} is an input of this command; choose another name for the output.")
 
 

@@ -12,6 +12,7 @@ import numpy as np
 from grsnn.core import limits
 from grsnn.core.arrays import Array, freeze_field, frozen
 from grsnn.core.errors import InputError, require_range
+from grsnn.core.options import spell
 
 PLAIN_RELATION = "link"
 
@@ -22,6 +23,7 @@ class Edges:
 
     The edges into entity y are `start[y]:start[y + 1]`, in the order of their facts. `fact` is the row of
     the triple that an edge came from, or -1 for the loop that a plain graph gives each entity.
+    `reverse_type[k]` is the type of the edges that run against those of type k.
     """
 
     start: Array
@@ -40,24 +42,30 @@ class Edges:
 
     @cached_property
     def degree(self) -> Array:
-        """Edges into each entity."""
+        """The number of edges into each entity."""
         return np.diff(self.start)
 
     @cached_property
     def target(self) -> Array:
+        """The entity at which each edge ends."""
         return np.repeat(np.arange(self.entity_count, dtype=np.int32), self.degree)
 
     def of_facts(self, kept: Array) -> Edges:
         """The edges that remain when only the facts marked in `kept` do."""
-        stays = np.append(kept, True)[self.fact]
+        stays = np.append(kept, True)[self.fact]  # a loop's fact is -1, so it always stays
         start = self.start - np.searchsorted(np.flatnonzero(~stays), self.start)
         return Edges(start, self.source[stays], self.type[stays], self.fact[stays], self.reverse_type)
 
     def at_most(self, fan_in: int) -> Edges:
-        """An entity with more edges into it keeps `fan_in` evenly spaced ones. Those out of it all stay."""
-        kept = np.minimum(self.degree, fan_in)
-        start, owner = np.append(0, np.cumsum(kept)), np.repeat(np.arange(self.entity_count), kept)
-        stays = self.start[owner] + (np.arange(start[-1]) - start[owner]) * self.degree[owner] // kept[owner]
+        """These edges under a limit on fan-in.
+
+        An entity with more edges into it keeps `fan_in` evenly spaced ones. Those out of it all stay.
+        """
+        new_degree = np.minimum(self.degree, fan_in)
+        start = np.append(0, np.cumsum(new_degree))
+        target = np.repeat(np.arange(self.entity_count), new_degree)
+        position = np.arange(start[-1]) - start[target]
+        stays = self.start[target] + position * self.degree[target] // new_degree[target]
         return Edges(start, self.source[stays], self.type[stays], self.fact[stays], self.reverse_type, self)
 
 
@@ -85,7 +93,7 @@ class Graph:
         if not isinstance(self.plain, bool) or (self.plain and len(self.relations) != 1):
             raise InputError("a plain graph has exactly one relation.")
         if self.fan_in is not None:
-            require_range("--fan-in", self.fan_in, 1, 2 * limits.EDGES)
+            require_range(spell("fan_in"), self.fan_in, 1, 2 * limits.EDGES)
         limits.require_at_most("edges", len(self.triples), limits.EDGES)
         freeze_field(self, "triples", np.int32, (None, 3), (0, np.iinfo(np.int32).max))
         self.checked_triples("triples", self.triples)
@@ -105,21 +113,24 @@ class Graph:
 
     @cached_property
     def edges(self) -> Edges:
+        """Two directed edges for each fact, and in a plain graph a loop at each entity."""
         head, relation, tail = self.triples.T
-        count, types = len(self.entities), self.edge_types
+        count = len(self.entities)
+        types = self.edge_types
         reverse_type = ((np.arange(types) + types // 2) % types).astype(np.int32)
         loops = np.arange(count if self.plain else 0)
 
         def column(forward: Array, backward: Array, of_loops: Array) -> Array:
             return np.concatenate([np.stack([forward, backward], 1).ravel(), of_loops]).astype(np.int32)
 
-        target, fact = column(tail, head, loops), np.arange(len(head))
+        target = column(tail, head, loops)
+        fact = np.arange(len(head))
         order = np.argsort(target, kind="stable")
         edges = Edges(
             start=np.concatenate([[0], np.cumsum(np.bincount(target, minlength=count))]).astype(np.int64),
             source=column(head, tail, loops)[order],
-            type=column(relation, reverse_type[relation], 0 * loops)[order],
-            fact=column(fact, fact, 0 * loops - 1)[order],
+            type=column(relation, reverse_type[relation], np.zeros_like(loops))[order],
+            fact=column(fact, fact, np.full_like(loops, -1))[order],
             reverse_type=reverse_type,
         )
         return edges if self.fan_in is None else edges.at_most(self.fan_in)
@@ -135,6 +146,7 @@ class Graph:
         return {name: index for index, name in enumerate(self.entities)}
 
     def entity_id(self, name: str) -> int:
+        """The index of an entity. An unknown name raises `InputError`, with the nearest known ones."""
         if name not in self._entity_ids:
             raise unknown_name("entity", name, self.entities)
         return self._entity_ids[name]
@@ -142,18 +154,28 @@ class Graph:
     def query_relation(self, name: str | None, *, inverse: bool = False) -> int:
         """The query relation that asks for the tails of relation `name`, or with `inverse` for its heads."""
         if name is None and len(self.relations) > 1:
-            raise InputError(f"name a relation with --relation, such as {self.relations[0]!r}.")
+            raise InputError(
+                f"name a relation with {spell('relation')}, such as {self.relations[0]!r}.",
+                parameter="relation",
+            )
         if name is not None and name not in self.relations:
             raise unknown_name("relation", name, self.relations)
-        return (0 if name is None else self.relations.index(name)) + inverse * (self.edge_types // 2)
+        relation = 0 if name is None else self.relations.index(name)
+        return relation + self.edge_types // 2 if inverse else relation
 
     def type_name(self, edge_type: int) -> str:
+        """The name of an edge type or query relation, such as "parent (inverse)"."""
         inverse, relation = divmod(int(edge_type), len(self.relations))
         return self.relations[relation] + (" (inverse)" if inverse else "")
 
     def equals(self, other: Graph) -> bool:
-        names = [(graph.entities, graph.relations, graph.plain) for graph in (self, other)]
-        return names[0] == names[1] and np.array_equal(self.triples, other.triples)
+        """Whether both graphs have the same names and facts, whatever their limits on fan-in."""
+        return (
+            self.entities == other.entities
+            and self.relations == other.relations
+            and self.plain == other.plain
+            and np.array_equal(self.triples, other.triples)
+        )
 
 
 def near_names(name: str, names: Sequence[str]) -> str:
@@ -165,4 +187,5 @@ def near_names(name: str, names: Sequence[str]) -> str:
 
 
 def unknown_name(kind: str, name: str, names: Sequence[str]) -> InputError:
+    """The error for an "entity" or "relation" that is not among `names`."""
     return InputError(f"the graph has no {kind} {name!r}. {near_names(name, names)}")

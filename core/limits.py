@@ -10,6 +10,7 @@ RELATIONS = 2_000  # the delay table grows with its square
 NEURONS = 128
 TIME_STEPS = 256
 DELAY = 62  # the longest that is known to be safe on Loihi 2
+WEIGHT_BITS = (2, 8)  # the narrowest and the widest weights, sign included
 LINE_LENGTH = 1_000_000  # characters
 UNPACKED_BYTES = 8 << 30
 

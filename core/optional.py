@@ -15,6 +15,7 @@ _LAVA_DL_IMPORTS = {"h5py": "h5py", "cv2": "opencv-python-headless", "torchvisio
 
 
 def installed(distribution: str) -> bool:
+    """Whether pip has installed a package of this name."""
     try:
         metadata.version(distribution)
     except metadata.PackageNotFoundError:
@@ -23,14 +24,16 @@ def installed(distribution: str) -> bool:
 
 
 def require_lava() -> None:
+    """Raise `InputError`, with the command that installs it, unless Lava is there."""
     if not installed("lava-nc"):
         raise InputError(f"Lava is not installed. Add it with: {_UNPINNED} lava-nc==0.10.0")
 
 
 def require_lava_dl() -> None:
+    """Raise `InputError`, with the command that installs them, unless lava-dl and its imports are there."""
     missing = [package for module, package in _LAVA_DL_IMPORTS.items() if util.find_spec(module) is None]
     if missing or not installed("lava-dl"):
-        first = f"{_PIP} {' '.join(missing)} && " if missing else ""
-        raise InputError(
-            f"the spiking head needs lava-dl. Add it with: {first}{_UNPINNED} lava-nc==0.10.0 lava-dl==0.6.0"
-        )
+        command = f"{_UNPINNED} lava-nc==0.10.0 lava-dl==0.6.0"
+        if missing:
+            command = f"{_PIP} {' '.join(missing)} && {command}"
+        raise InputError(f"the spiking head needs lava-dl. Add it with: {command}")

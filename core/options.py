@@ -1,4 +1,7 @@
-"""Options, each declared once with its default, range and help, and how messages spell their names."""
+"""Options, each declared once with its default, range and help, and how messages spell their names.
+
+This module and every other `options.py` import nothing heavy, because `--help` is made from them.
+"""
 
 from __future__ import annotations
 
@@ -28,6 +31,12 @@ def spell(name: str, value: object = None) -> str:
     return spelling.get()(name, value)
 
 
+def spell_all(**values: object) -> str:
+    """Several options as the caller would type them together: `min_delay=1, neurons=16` in Python."""
+    separator = ", " if spelling.get() is _as_keyword else " "
+    return separator.join(spell(name, value) for name, value in values.items())
+
+
 @dataclass(frozen=True)
 class Option:
     """A parameter that a function and its command share.
@@ -48,6 +57,10 @@ class Option:
         """`value`, with a NumPy number made a Python one. Raises `InputError` if it is not allowed."""
         if value is None and self.default is None:
             return None
+        return self.required(value)
+
+    def required(self, value: Any) -> Any:
+        """As `checked`, for a caller that needs a value: None is refused even if it is the default."""
         if self.kind in (int, float):
             return self._checked_number(value)
         if self.choices and not (isinstance(value, str) and value in self.choices):
@@ -77,3 +90,18 @@ class Option:
 
     def _refusal(self, value: Any, advice: str) -> InputError:
         return InputError(f"{spell(self.name)} is {value!r}; {advice}.", parameter=self.name)
+
+
+# The options that functions of several packages take.
+THREADS = Option("threads", int, None, "CPU threads to use.", (1, 1024), default_text="one per core")
+COLUMNS = Option(
+    "columns",
+    str,
+    None,
+    "Which columns of the graph's file hold head, relation and tail, by name or position.",
+    default_text="found from the file",
+)
+GRAPH = Option(
+    "graph", str, None, "Another graph to use, with the same relations.", default_text="the test graph"
+)
+SPLIT = Option("split", str, "test", "Which held-out triples to use.", choices=("valid", "test"))

@@ -21,6 +21,8 @@ LARGEST_FILE = 1 << 20
 
 @dataclass(frozen=True)
 class Constant:
+    """A value, with what it describes, where it comes from, and how far it can be trusted."""
+
     value: Any
     describes: str
     source: str
@@ -28,6 +30,7 @@ class Constant:
 
 
 def read_toml(path: PathLike) -> dict[str, Any]:
+    """The content of a small TOML file. Raises `InputError` if it cannot be read."""
     try:
         with Path(path).open("rb") as file:
             content = file.read(LARGEST_FILE + 1)
@@ -41,13 +44,17 @@ def read_toml(path: PathLike) -> dict[str, Any]:
 
 
 def constants(table: Mapping[str, Any]) -> dict[str, Constant]:
+    """The constants of a table whose entries have all of `Constant`'s fields."""
     return {name: Constant(**entry) for name, entry in table.items()}
 
 
 def overridden(
     base: Mapping[str, Constant], changes: Mapping[str, Any], path: PathLike
 ) -> dict[str, Constant]:
-    """`base` with a user's `name = value`, or `name = {value = ..., source = "..."}`, in place of its own."""
+    """`base`, with the `changes` from a user's file at `path` in place of its own constants.
+
+    A change is `name = value`, or `name = {value = ..., source = "..."}`.
+    """
     result = dict(base)
     for name, change in changes.items():
         entry = change if isinstance(change, dict) else {"value": change}
@@ -56,7 +63,6 @@ def overridden(
                 f"{path}: cannot use {name!r}. Write name = value, for any of {', '.join(base)}."
             )
         source = str(entry.get("source", Path(path).name))
-        result[name] = Constant(
-            entry["value"], str(entry.get("describes", base[name].describes)), source, "given"
-        )
+        describes = str(entry.get("describes", base[name].describes))
+        result[name] = Constant(entry["value"], describes, source, "given")
     return result

@@ -8,7 +8,10 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Table:
-    """Columns from `text_columns` on hold numbers. `header` may be empty."""
+    """Rows of text cells, with a title above and a note below. `header` may be empty.
+
+    The first `text_columns` columns are aligned left. The others hold numbers, and are aligned right.
+    """
 
     title: str
     header: Sequence[str]

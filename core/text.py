@@ -1,4 +1,4 @@
-"""Users' names, kept as plain text wherever they are shown."""
+"""Text for people: users' names kept harmless wherever they are shown, and numbers with units."""
 
 from __future__ import annotations
 
@@ -8,48 +8,51 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_CONTROL_CATEGORIES = ("Cc", "Cs", "Zl", "Zp")  # controls, surrogates, line and paragraph separators
 _DIRECTION_MARKS = {*range(0x202A, 0x202F), *range(0x2066, 0x206A)}
+# Matplotlib's EngFormatter has these too, but importing it would double the time of a quick command.
+_SI_PREFIXES = {1e9: "G", 1e6: "M", 1e3: "k", 1: "", 1e-3: "m", 1e-6: "µ", 1e-9: "n", 1e-12: "p"}
+
+
+def _escaped(char: str) -> str:
+    if unicodedata.category(char) in _CONTROL_CATEGORIES or ord(char) in _DIRECTION_MARKS:
+        return ascii(char)[1:-1]
+    return char
 
 
 def printable(text: str, longest: int | None = None) -> str:
-    """`text` on one line, with control characters spelled out, so that it cannot steer a terminal."""
-    shown = "".join(
-        ascii(char)[1:-1]
-        if unicodedata.category(char) in ("Cc", "Cs", "Zl", "Zp") or ord(char) in _DIRECTION_MARKS
-        else char
-        for char in text
-    )
-    return shown if longest is None or len(shown) <= longest else "…" + shown[1 - longest :]
+    """`text` on one line, with control characters spelled out, so that it cannot steer a terminal.
+
+    If it has more than `longest` characters, its start is cut off.
+    """
+    shown = text if text.isprintable() else "".join(map(_escaped, text))
+    if longest is None or len(shown) <= longest:
+        return shown
+    return "…" + shown[1 - longest :]
+
+
+def _spreadsheet_cell(value: object) -> object:
+    if isinstance(value, str) and value.lstrip(" ").startswith(_FORMULA_STARTS):
+        return f"'{value}"
+    return value
 
 
 def csv_text(rows: Iterable[Sequence[object]]) -> str:
     """CSV in which no string can be taken for a formula: a spreadsheet shows `'=1+1` as text."""
     out = io.StringIO()
-    writer = csv.writer(out)
-    for row in rows:
-        writer.writerow(
-            f"'{cell}" if isinstance(cell, str) and cell.lstrip(" ").startswith(_FORMULA_STARTS) else cell
-            for cell in row
-        )
+    csv.writer(out).writerows(map(_spreadsheet_cell, row) for row in rows)
     return out.getvalue()
 
 
 def with_prefix(value: float, unit: str) -> str:
-    """Three digits and an SI prefix, such as 12.3 µJ."""
-    for factor, prefix in (
-        (1e9, "G"),
-        (1e6, "M"),
-        (1e3, "k"),
-        (1, ""),
-        (1e-3, "m"),
-        (1e-6, "µ"),
-        (1e-9, "n"),
-        (1e-12, "p"),
-    ):
-        if abs(value) >= factor * 0.9995 and (unit or factor >= 1):
+    """Three digits and an SI prefix, such as 12.3 µJ. A count, which has no unit, gets none below 1."""
+    for factor, prefix in _SI_PREFIXES.items():
+        reaches_factor = abs(value) >= factor * 0.9995  # once it is rounded to three digits
+        if reaches_factor and (unit or factor >= 1):
             return f"{value / factor:.3g} {prefix}{unit}".strip()
     return f"{value:.3g} {unit}".strip()
 
 
 def joules(millijoules: float) -> str:
+    """An energy as text, such as 12.3 µJ."""
     return with_prefix(millijoules / 1e3, "J")

@@ -9,48 +9,51 @@ from concurrent.futures import ThreadPoolExecutor
 from contextvars import copy_context
 from typing import TypeVar
 
-from grsnn.core.errors import require_range
+from grsnn.core.options import THREADS
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 
 def thread_count(threads: int | None) -> int:
-    """`threads`, or else this process's share of the cores that it may use."""
+    """`threads`, or else this process's share of the cores that its affinity and container allow."""
     if threads is not None:
-        require_range("--threads", threads, 1, 1024)
-        return threads
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return max(1, cores // int(os.environ.get("LOCAL_WORLD_SIZE", 1)))
+        return THREADS.checked(threads)
+    import joblib
+
+    processes = int(os.environ.get("LOCAL_WORLD_SIZE", 1))  # those that torchrun started on this machine
+    return max(1, joblib.cpu_count() // processes)
 
 
 def parallel_map(
     function: Callable[[int, Item], Result], items: Sequence[Item], threads: int
 ) -> list[Result]:
-    """function(worker, item) for each item, in order. No two running calls share a worker number.
+    """The results of function(worker, item) for each item, in order.
 
-    The caller is worker 0, so an interrupt reaches it at once; the others stop after their current item.
+    No two running calls share a worker number, so it can index scratch memory. The caller is worker 0,
+    so an interrupt reaches it at once; the others stop after their current item.
     """
     results: dict[int, Result] = {}
-    pending, lock, stop = iter(enumerate(items)), threading.Lock(), threading.Event()
+    pending = enumerate(items)
+    lock = threading.Lock()
+    stop = threading.Event()
 
     def work(worker: int) -> None:
         try:
             while not stop.is_set():
                 with lock:
                     entry = next(pending, None)
-                if entry is not None:
-                    results[entry[0]] = function(worker, entry[1])
-                else:
-                    stop.set()
+                if entry is None:
+                    return
+                index, item = entry
+                results[index] = function(worker, item)
         finally:
             stop.set()
 
+    other_workers = range(1, min(threads, len(items)))
     with ThreadPoolExecutor(threads) as pool:
-        helpers = [
-            pool.submit(copy_context().run, work, worker) for worker in range(1, min(threads, len(items)))
-        ]
+        futures = [pool.submit(copy_context().run, work, worker) for worker in other_workers]
         work(0)
-    for helper in helpers:
-        helper.result()
+    for future in futures:
+        future.result()
     return [results[index] for index in range(len(items))]
