@@ -11,8 +11,9 @@ import torch
 from experiments import FB15K_SUMMED, FOLDER, WN18RR, WN_V1
 
 from grsnn.compile import Network, compile_model, load_network
+from grsnn.compile.simulation import fast_engine
 from grsnn.core import Dataset, Graph
-from grsnn.deploy.engines import LavaEngine
+from grsnn.deploy.backends.lava_simulator import LavaEngine
 from grsnn.simulate.distributed import Team
 from grsnn.simulate.evaluation import evaluate_on, sample_queries
 from grsnn.simulate.module_engines import module_engine
@@ -97,7 +98,7 @@ def simulating(name: str, count: int, way: str) -> Figures:
     network = network_for(name)
     queries = sample_queries(network.data.holding("test"), count)
     queries[:, 1] = queries[0, 1]
-    fast = network.fast_engine(1)
+    fast = fast_engine(network, 1)
     expected = fast.map(queries, lambda trial: trial.spikes())
     assert expected[0].any()
     if way == "brian2":

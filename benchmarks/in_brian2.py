@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from grsnn.compile import Network
-from grsnn.compile.circuit import expand
+from grsnn.compile.expansion import expand
 
 # Doubles hold these integers exactly. Queries are `period` steps apart: Brian2 cannot empty its spike
 # queues during a run, so the neurons are held at 0 until the last delayed spike has arrived.

@@ -14,7 +14,7 @@ from experiments import FB15K_SUMMED, FB_V1, FB_V1_SHORT, FOLDER, WN_V1, WN_V1_T
 
 from grsnn.compile import compile_model
 from grsnn.compile.demand import Demand
-from grsnn.compile.fitting import cores_needed
+from grsnn.compile.place.advice import cores_needed
 from grsnn.compile.target import load_target
 from grsnn.core import load_data
 from grsnn.core.text import joules, with_prefix
@@ -89,7 +89,7 @@ def sizes() -> str:
         graph = load_data(name).test_graph
         without = Demand.without_zero_delays(target, graph.edges, 32, 8, 4)
         zeros = np.random.default_rng(0).random((min(graph.edge_types, 32), graph.edge_types, 32)) < share
-        demands = (without, "direct"), (replace(without, instant=zeros), "summed"), (without, "summed")
+        demands = (without, "direct"), (replace(without, zero_delays=zeros), "summed"), (without, "summed")
         cores = [cores_needed(*demand) for demand in demands]
         cells = [
             f"{c:,} ({-(-c // target['cores_per_chip']):,})" if c else "a hub fits no core" for c in cores

@@ -2,14 +2,13 @@
 
 from typing import TYPE_CHECKING
 
-from grsnn.core.lazy import lazy_exports
+import lazy_loader
 
 if TYPE_CHECKING:
-    from grsnn.compile.network import Network
-    from grsnn.compile.pipeline import compile_model
-    from grsnn.compile.storage import load_network
+    from grsnn.compile.network import Network as Network
+    from grsnn.compile.network import load_network as load_network
+    from grsnn.compile.pipeline import compile_model as compile_model
 
-__all__ = ["Network", "compile_model", "load_network"]
-__getattr__ = lazy_exports(
-    __name__, {"network": "Network", "pipeline": "compile_model", "storage": "load_network"}
+__getattr__, __dir__, __all__ = lazy_loader.attach(
+    __name__, submod_attrs={"network": ["Network", "load_network"], "pipeline": ["compile_model"]}
 )

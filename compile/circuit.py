@@ -1,135 +1,174 @@
-"""A network written out for one query relation: populations, and sparse matrices of synapses."""
+"""A circuit: populations of neurons and the synapses between them, complete in every number.
+
+This is what a back end translates. It needs to know nothing else of the model or the network.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from grsnn.compile.network import BIAS_BITS, RELAY_BITS, Network, bias_digits
-from grsnn.core.arrays import Array, occurrence_index
+from grsnn.core import limits
+from grsnn.core.arrays import Array, freeze_field
+from grsnn.model.fixedpoint import DECAY_BITS, INJECTION_MAX
+
+NO_DECAY = 1 << DECAY_BITS  # a decay is the number of 4096ths that a step keeps
 
 
 @dataclass(frozen=True, eq=False)
-class Population:
-    """`kind` is lif, relay or clock. A lif population holds the network's neurons from `first` on."""
+class LIFPopulation:
+    """Leaky integrate-and-fire neurons in Lava's fixed point. At each step, starting from 0:
 
-    kind: str
+        current = decayed(current, current_decay) + (input << 6)
+        voltage = decayed(voltage, voltage_decay) + current + (bias << bias_exponent)
+        spike where voltage > threshold << 6; then voltage = 0
+
+    `bias` has an element for each neuron. `grsnn.model.fixedpoint` has the rounding and the ranges.
+    """
+
+    current_decay: int
+    voltage_decay: int
+    threshold: int
+    bias: Array
+    bias_exponent: int = 0
+
+    def __post_init__(self) -> None:
+        freeze_field(self, "bias", np.int16, (None,), (-INJECTION_MAX - 1, INJECTION_MAX))
+
+    @property
+    def size(self) -> int:
+        return len(self.bias)
+
+
+@dataclass(frozen=True)
+class RelayPopulation:
+    """Neurons without state. Each sends its summed input on as one graded spike, in the step it arrives."""
+
     size: int
-    first: int = 0
+
+
+Population = LIFPopulation | RelayPopulation
 
 
 @dataclass(frozen=True, eq=False)
 class Projection:
-    """Synapses [receiver, sender] of weight `levels << shift`. `delays`, if any, has the same cells."""
+    """The synapses from one population to another, both given by name.
 
-    sender: Population
-    receiver: Population
+    `levels` is a sparse matrix [receiver, sender] of signed `bits`-bit integers, and a synapse's weight is
+    its level times 2 ** `exponent`. With a negative exponent, what the projection delivers to a neuron in
+    a step is summed first and then rounded down. A spike of step t arrives at step t + 1 + its delay;
+    `delays`, if there are any, has the same cells as `levels`.
+    """
+
+    sender: str
+    receiver: str
     levels: sparse.csr_matrix
-    delays: sparse.csr_matrix | None
     bits: int
-    shift: int
+    exponent: int = 0
+    delays: sparse.csr_matrix | None = None
+
+    def __post_init__(self) -> None:
+        # Lava would clip such a weight, or hang on such a delay, without a word.
+        half = 1 << self.bits - 1
+        if not _within(self.levels.data, -half, half - 1):
+            raise ValueError(f"a weight does not fit {self.bits} bits")
+        if self.delays is not None and not _within(self.delays.data, 0, limits.DELAY):
+            raise ValueError(f"a delay is outside 0 to {limits.DELAY}")
 
 
 @dataclass(frozen=True, eq=False)
 class Circuit:
-    populations: tuple[Population, ...]
-    projections: tuple[Projection, ...]
+    """Populations by name, and the projections between them.
 
-
-def parallel_rank(network: Network) -> Array:
-    """Which of the edges between the same two entities each is.
-
-    A matrix has one cell per pair of neurons, where parallel edges would add their weights and their
-    delays. So each rank gets matrices of its own.
+    `outputs` names the LIF populations whose spikes are the result. Laid end to end, they hold the neurons
+    of entity 0, then those of entity 1, and so on. `injection` is what a query adds to the biases of its
+    source's neurons; it is None once `with_source` has done that, or if queries enter in another way.
     """
-    edges = network.graph.edges
-    return occurrence_index(edges.target.astype(np.int64) * edges.entity_count + edges.source)
+
+    populations: Mapping[str, Population]
+    projections: tuple[Projection, ...]
+    outputs: tuple[str, ...]
+    injection: Array | None = None
+
+    def __post_init__(self) -> None:
+        for projection in self.projections:
+            shape = (self.populations[projection.receiver].size, self.populations[projection.sender].size)
+            if projection.levels.shape != shape:
+                raise ValueError(f"the synapses into {projection.receiver!r} are not of shape {shape}")
+
+    def output_populations(self) -> dict[str, LIFPopulation]:
+        """The populations that `outputs` names, in its order."""
+        chosen = {}
+        for name in self.outputs:
+            population = self.populations[name]
+            assert isinstance(population, LIFPopulation)
+            chosen[name] = population
+        return chosen
+
+    def with_source(self, entity: int) -> Circuit:
+        """The circuit during a query from `entity`, whose neurons have the injection in their biases."""
+        if self.injection is None:
+            raise ValueError("this circuit takes no source, or has one already")
+        first = entity * len(self.injection)  # counted from the start of the population at hand
+        for name, population in self.output_populations().items():
+            if 0 <= first < population.size:
+                bias = population.bias.copy()
+                bias[first : first + len(self.injection)] += self.injection
+                populations = {**self.populations, name: replace(population, bias=bias)}
+                return replace(self, populations=populations, injection=None)
+            first -= population.size
+        raise IndexError(f"the circuit has no entity {entity}")
 
 
-def projection(
-    sender: Population, receiver: Population, cells: tuple[Array, ...], bits: int, shift: int
-) -> Iterator[Projection]:
-    """From rows, columns, levels and perhaps delays, which broadcast. Zero weights are dropped."""
-    wide = np.broadcast_arrays(*cells)
-    rows, columns, levels, *delays = (part[wide[2] != 0] for part in wide)
-    if len(rows):
-        shape = (receiver.size, sender.size)
-        order = sparse.csr_matrix((np.arange(len(rows)), (rows, columns)), shape)
-        assert order.nnz == len(rows), "two synapses share a cell"
+def _within(values: Array, low: int, high: int) -> bool:
+    return not len(values) or low <= values.min() <= values.max() <= high
+
+
+class Synapses(NamedTuple):
+    """A list of synapses, as arrays that broadcast to one element for each. Neurons are given by index."""
+
+    receivers: Array
+    senders: Array
+    levels: Array
+    delays: Array | None = None
+
+
+class CircuitBuilder:
+    """Collects the projections between given populations, and leaves out whatever would do nothing."""
+
+    def __init__(self, populations: Mapping[str, Population]) -> None:
+        self.populations = populations
+        self.projections: list[Projection] = []
+
+    def connect(self, sender: str, receiver: str, synapses: Synapses, bits: int, exponent: int = 0) -> None:
+        """Add a projection of the synapses whose level is not 0. No two may join the same neurons."""
+        columns = np.broadcast_arrays(*(column for column in synapses if column is not None))
+        nonzero = Synapses(*columns).levels != 0
+        if not nonzero.any():
+            return
+        kept = Synapses(*(column[nonzero] for column in columns))
+        shape = (self.populations[receiver].size, self.populations[sender].size)
+        # Sorting the synapses' indices into a matrix gives levels and delays the same cells, zeros included.
+        order = sparse.csr_matrix((np.arange(len(kept.levels)), (kept.receivers, kept.senders)), shape)
+        if order.nnz < len(kept.levels):
+            raise ValueError("two synapses join the same pair of neurons")
 
         def matrix(values: Array, dtype: type) -> sparse.csr_matrix:
-            return sparse.csr_matrix(
-                (values[order.data].astype(dtype), order.indices.copy(), order.indptr.copy()), shape
-            )
+            data = values[order.data].astype(dtype)
+            return sparse.csr_matrix((data, order.indices.copy(), order.indptr.copy()), shape)
 
-        delay_matrix = matrix(delays[0], np.int64) if delays else None
-        yield Projection(sender, receiver, matrix(levels, np.int32), delay_matrix, bits, shift)
+        levels = matrix(kept.levels, np.int32)
+        delays = None if kept.delays is None else matrix(kept.delays, np.int64)
+        self.projections.append(Projection(sender, receiver, levels, bits, exponent, delays))
 
-
-def expand(network: Network, relation: int) -> Circuit:
-    """The packed layout: all entities in one population, and all relays in another."""
-    edges, layer, relays, n = network.graph.edges, network.layer, network.relays, network.config.neurons
-    lif, relay, clock = (
-        Population("lif", network.neurons),
-        Population("relay", len(relays) * n),
-        Population("clock", 1),
-    )
-    lanes, (bits, shift) = np.arange(n, dtype=np.int32), (layer.scale.bits, layer.scale.shift)
-    weights, ranks = layer.synapses(relation).astype(np.int8), parallel_rank(network)
-    projections: list[Projection] = []
-    cells: tuple[Array, ...]
-    for rank in range(ranks.max(initial=-1) + 1):
-        chosen = np.flatnonzero(ranks == rank)
-        edge, sender = np.repeat(chosen, n), np.tile(lanes, len(chosen))
-        kind, column = edges.type[edge], edges.source[edge] * n + sender
-        delay = network.delays[relation][kind, sender]
-        via = (relays.of_edge[edge] >= 0) & (delay > 0)
-        rows, levels = (
-            edges.target[edge[~via], None] * n + lanes,
-            weights[kind[~via] % len(weights), :, sender[~via]],
-        )
-        projections += projection(
-            lif, lif, (rows, column[~via, None], levels, delay[~via, None]), bits, shift
-        )
-        # The relay fires in the step that a spike reaches it, and W then takes one more.
-        cells = relays.of_edge[edge[via]] * n + sender[via], column[via], np.ones(1, np.int8), delay[via] - 1
-        projections += projection(lif, relay, cells, RELAY_BITS, 0)
-    if any(each.receiver is relay for each in projections):
-        rows, columns = (
-            relays.owner[:, None, None] * n + lanes[:, None],
-            np.arange(relay.size).reshape(-1, 1, n),
-        )
-        projections += projection(relay, lif, (rows, columns, layer.weight), bits, shift)
-    for levels, digit_shift in bias_digits(layer.bias):
-        cells = np.arange(lif.size), np.zeros(1, np.int32), np.tile(levels, edges.entity_count)
-        projections += projection(clock, lif, cells, BIAS_BITS, digit_shift)
-    return _joined([lif], projections)
-
-
-def per_entity(circuit: Circuit, neurons: int) -> Circuit:
-    """The same circuit with a population per entity and per relay, and a projection per joined pair."""
-    parts = {
-        whole: [Population(whole.kind, neurons, first) for first in range(0, whole.size, neurons)]
-        if whole.kind != "clock"
-        else [whole]
-        for whole in circuit.populations
-    }
-    projections = []
-    for whole in circuit.projections:
-        for row, column in np.unique(np.column_stack(whole.levels.nonzero()) // neurons, axis=0):
-            receiver, sender = parts[whole.receiver][row], parts[whole.sender][column]
-            block = tuple(slice(part.first, part.first + part.size) for part in (receiver, sender))
-            delays = None if whole.delays is None else whole.delays[block]
-            projections.append(
-                replace(whole, sender=sender, receiver=receiver, levels=whole.levels[block], delays=delays)
-            )
-    return _joined(parts[circuit.populations[0]], projections)
-
-
-def _joined(lifs: list[Population], projections: list[Projection]) -> Circuit:
-    """A circuit of the LIF populations, and of those others that have synapses."""
-    ends = (end for each in projections for end in (each.sender, each.receiver))
-    return Circuit(tuple(dict.fromkeys([*lifs, *ends])), tuple(projections))
+    def build(self, outputs: Sequence[str], injection: Array | None = None) -> Circuit:
+        """The circuit of the `outputs`, and of those other populations that have synapses."""
+        names = list(outputs)
+        for projection in self.projections:
+            names += [projection.sender, projection.receiver]
+        populations = {name: self.populations[name] for name in names}
+        return Circuit(populations, tuple(self.projections), tuple(outputs), injection)

@@ -13,20 +13,25 @@ from fractions import Fraction
 
 import numpy as np
 
+from grsnn.compile.circuit import Circuit, CircuitBuilder, LIFPopulation, RelayPopulation, Synapses
+from grsnn.compile.relays import RELAY_BITS
 from grsnn.core import limits
 from grsnn.core.arrays import Array
 from grsnn.core.errors import InputError
-from grsnn.model.fixedpoint import INJECTION_MAX, INPUT_MAX
+from grsnn.core.options import spell
+from grsnn.model.fixedpoint import INPUT_MAX, STATE_SHIFT
 
 LONGEST_HOP = limits.DELAY + 1  # steps
 SHORTEST_COUNTED_HOP = 2  # with several neurons a node, spikes are summed in a relay on the way
 MOST_STEPS_AN_EDGE = 100_000
-MOST_NEURONS = INJECTION_MAX + 1  # a neuron's threshold is made by its bias
 
 
 @dataclass(frozen=True, eq=False)
 class DelayNetwork:
-    """Edge k takes `steps[k]` steps from `senders[k]` to `receivers[k]`; no two join the same pair."""
+    """A network of `nodes` nodes with `neurons` neurons each, in which an edge only delays spikes.
+
+    Edge k takes `steps[k]` steps from `senders[k]` to `receivers[k]`; no two join the same pair.
+    """
 
     nodes: int
     neurons: int
@@ -37,10 +42,9 @@ class DelayNetwork:
     def __post_init__(self) -> None:
         degree = int(np.bincount(self.receivers, minlength=1).max())
         if degree * self.neurons > INPUT_MAX:
+            most_neurons = INPUT_MAX // degree
             advice = (
-                f"Give --neurons {INPUT_MAX // degree} or fewer."
-                if degree <= INPUT_MAX
-                else "Remove that node."
+                f"Give {spell('neurons', most_neurons)} or fewer." if most_neurons else "Remove that node."
             )
             raise InputError(
                 f"a node with {degree:,} edges could get more spikes at once than 16 bits hold. {advice}"
@@ -48,45 +52,84 @@ class DelayNetwork:
 
     def simulate(self, source: int) -> Iterator[Array]:
         """How many of each node's neurons fire, step after step, when one of the source's does at step 0."""
-        arriving = np.zeros((LONGEST_HOP + 1, self.nodes), np.int64)
-        arriving[0, source], t = 1, 0
+        arriving = np.zeros((LONGEST_HOP + 1, self.nodes), np.int64)  # a ring buffer of the coming steps
+        arriving[0, source] = 1
+        now = 0
         while True:
-            counts = np.minimum(arriving[t], self.neurons)
+            counts = np.minimum(arriving[now], self.neurons)
             yield counts
-            arriving[t], live = 0, np.flatnonzero(counts[self.senders])
-            slots = (t + self.steps[live]) % len(arriving)
-            np.add.at(arriving, (slots, self.receivers[live]), counts[self.senders[live]])
-            t = (t + 1) % len(arriving)
+            arriving[now] = 0
+            active = np.flatnonzero(counts[self.senders])
+            slots = (now + self.steps[active]) % len(arriving)
+            np.add.at(arriving, (slots, self.receivers[active]), counts[self.senders[active]])
+            now = (now + 1) % len(arriving)
+
+    def circuit(self) -> Circuit:
+        """The network as LIF neurons. A run starts with an input of 1 to each neuron of the source."""
+        n = self.neurons
+        # Nothing is kept from step to step, and neuron k of a node fires when more than k spikes arrive.
+        bias = np.tile(1 - np.arange(n), self.nodes)
+        nodes = LIFPopulation(
+            current_decay=0, voltage_decay=0, threshold=1, bias=bias, bias_exponent=STATE_SHIFT
+        )
+        builder = CircuitBuilder({"nodes": nodes, "relays": RelayPopulation(self.nodes)})
+        one = np.ones(1, np.int8)
+        along_edges = Synapses(self.receivers[:, None], self.senders[:, None] * n + np.arange(n), one)
+        if n == 1:
+            builder.connect(
+                "nodes", "nodes", along_edges._replace(delays=self.steps[:, None] - 1), RELAY_BITS
+            )
+        else:
+            builder.connect(
+                "nodes", "relays", along_edges._replace(delays=self.steps[:, None] - 2), RELAY_BITS
+            )
+            neurons = np.arange(nodes.size)
+            builder.connect("relays", "nodes", Synapses(neurons, neurons // n, one), RELAY_BITS)
+        return builder.build(["nodes"])
 
 
 def distance_network(
     nodes: int, senders: Array, receivers: Array, lengths: Array
 ) -> tuple[DelayNetwork, Fraction]:
-    """A network with one neuron a node, and the length that a step stands for: the largest that divides all.
+    """A network with one neuron a node, and the length that a step stands for.
 
-    An edge that is too long for one delay passes through extra nodes, numbered after the graph's own.
+    An edge that is too long for one delay is cut into hops, which pass through extra nodes. Those are
+    numbered after the graph's own.
     """
+    steps, unit = _whole_steps(lengths)
+    hops = -(-steps // LONGEST_HOP)  # of each edge
+    all_nodes = nodes + int((hops - 1).sum())
+    limits.require_at_most("neurons", all_nodes, limits.ENTITIES, "the delay network")
+
+    # At first every hop is as long as can be, and leads from one extra node to the next.
+    edge_of_hop = np.repeat(np.arange(len(steps)), hops)
+    hop_receivers = nodes + np.arange(len(edge_of_hop)) - edge_of_hop
+    hop_senders = hop_receivers - 1
+    hop_steps = np.full(len(edge_of_hop), LONGEST_HOP)
+
+    last_hops = np.cumsum(hops) - 1
+    first_hops = last_hops - hops + 1
+    hop_senders[first_hops] = senders
+    hop_receivers[last_hops] = receivers
+    hop_steps[last_hops] = steps - (hops - 1) * LONGEST_HOP
+    return DelayNetwork(all_nodes, 1, hop_senders, hop_receivers, hop_steps), unit
+
+
+def _whole_steps(lengths: Array) -> tuple[Array, Fraction]:
+    """Each length in steps, and the length of a step: the largest that divides them all."""
     if (lengths <= 0).any():
         raise InputError(
             f"an edge has length {lengths.min():g}, but a delay must be positive. Correct the weights."
         )
-    values, which = np.unique(lengths, return_inverse=True)
+    values, value_of_edge = np.unique(lengths, return_inverse=True)
     exact = [Fraction(repr(float(value))) for value in values] or [Fraction(1)]
     unit = Fraction(math.gcd(*(x.numerator for x in exact)), math.lcm(*(x.denominator for x in exact)))
     if exact[-1] / unit > MOST_STEPS_AN_EDGE:
         raise InputError(
-            f"exact distances need steps of {float(unit):g}, "
-            f"and more than {MOST_STEPS_AN_EDGE:,} of them for an "
-            f"edge of length {values[-1]:g}. Round the weights to fewer digits."
+            f"exact distances need steps of {float(unit):g}, and more than {MOST_STEPS_AN_EDGE:,} of them "
+            f"for an edge of length {values[-1]:g}. Round the weights to fewer digits."
         )
-    steps = np.array([int(x / unit) for x in exact])[which]
-    pieces = -(-steps // LONGEST_HOP)
-    limits.require_at_most("neurons", nodes + int((pieces - 1).sum()), limits.ENTITIES, "the delay network")
-    edge, last = np.repeat(np.arange(len(steps)), pieces), np.cumsum(pieces) - 1
-    ends, hops = nodes + np.arange(len(edge)) - edge, np.full(len(edge), LONGEST_HOP)
-    starts = ends - 1
-    starts[last - pieces + 1], ends[last], hops[last] = senders, receivers, steps - (pieces - 1) * LONGEST_HOP
-    return DelayNetwork(nodes + len(edge) - len(steps), 1, starts, ends, hops), unit
+    return np.array([int(x / unit) for x in exact])[value_of_edge], unit
 
 
 def walk_network(

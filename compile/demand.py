@@ -4,73 +4,98 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from grsnn.compile.network import BIAS_BITS, RELAY_BITS, Network, Relays, bias_digits
+from grsnn.compile.clock import CLOCK_BITS, bias_digits
+from grsnn.compile.network import Network
+from grsnn.compile.relays import RELAY_BITS, Relays
 from grsnn.compile.target import Target
 from grsnn.core.arrays import Array
 from grsnn.core.graph import Edges
 
 
+class SynapseBits(NamedTuple):
+    """The bits of memory that one synapse of each kind takes."""
+
+    delayed: int  # into an entity that has no relays
+    undelayed: int  # into an entity that has: from a relay, or for a spike with delay 0
+    relay: int  # into a relay
+    clock: int  # from the clock
+
+
 @dataclass(frozen=True, eq=False)
 class Demand:
-    """`present[i, j]` says whether W has a synapse from j to i, and `clocked[i]` how many the clock has.
+    """The shape of a network, as far as it decides the memory that the network needs on `target`.
 
-    `instant` is [pattern, edge type, sender]: each distinct pattern of zero delays that a query relation has.
+    `connected[i, j]` says whether W has a synapse from neuron j to neuron i, and `clock_synapses[i]` how
+    many the clock has to i. `zero_delays` is [pattern, edge type, sender]: it says which delays are 0,
+    once for each distinct pattern among the query relations.
     """
 
     target: Target
     edges: Edges
-    present: Array
-    clocked: Array
-    instant: Array
+    connected: Array
+    clock_synapses: Array
+    zero_delays: Array
     weight_bits: int
     longest_delay: int
 
     @classmethod
     def of(cls, network: Network, target: Target) -> Demand:
-        layer, zero = network.layer, network.delays == 0
-        zero = zero & np.isin(np.arange(len(zero)), network.graph.edges.type)[:, None]
-        distinct = list({pattern.tobytes(): pattern for pattern in zero}.values())
-        clocked = sum(
-            (levels != 0 for levels, _ in bias_digits(layer.bias)), np.zeros(len(layer.bias), np.int64)
-        )
-        longest = int(network.delays.max())
+        """The demand of a compiled network."""
+        layer = network.layer
+        edges = network.graph.edges
+        type_occurs = np.isin(np.arange(network.graph.edge_types), edges.type)
+        patterns = (network.delays == 0) & type_occurs[:, None]
+        distinct_patterns = {pattern.tobytes(): pattern for pattern in patterns}
+        clock_synapses = np.zeros(len(layer.bias), np.int64)
+        for levels, _ in bias_digits(layer.bias):
+            clock_synapses += levels != 0
         return cls(
-            target,
-            network.graph.edges,
-            layer.weight != 0,
-            clocked,
-            np.stack(distinct),
-            layer.scale.bits,
-            longest,
+            target=target,
+            edges=edges,
+            connected=layer.weight != 0,
+            clock_synapses=clock_synapses,
+            zero_delays=np.stack(list(distinct_patterns.values())),
+            weight_bits=layer.scale.bits,
+            longest_delay=int(network.delays.max()),
         )
 
     @classmethod
     def without_zero_delays(
         cls, target: Target, edges: Edges, neurons: int, bits: int, longest_delay: int
     ) -> Demand:
-        """The most that any model trained with `--min-delay 1` can ask."""
-        instant = np.zeros((1, len(edges.reverse_type), neurons), bool)
-        present = np.ones((neurons, neurons), bool)
-        return cls(target, edges, present, np.full(neurons, 2), instant, bits, longest_delay)
+        """The most that any model of these sizes can ask, if it is trained with `min_delay=1`."""
+        return cls(
+            target=target,
+            edges=edges,
+            connected=np.ones((neurons, neurons), bool),
+            clock_synapses=np.full(neurons, 2),
+            zero_delays=np.zeros((1, len(edges.reverse_type), neurons), bool),
+            weight_bits=bits,
+            longest_delay=longest_delay,
+        )
 
     @property
     def neurons(self) -> int:
-        return len(self.present)
+        """The neurons of one entity."""
+        return len(self.connected)
 
     @cached_property
-    def synapse_bits(self) -> dict[str, int]:
-        overhead, longest = self.target["synapse_overhead_bits"], self.longest_delay
-        return {
-            "delayed": overhead + self.weight_bits + longest.bit_length(),
-            "instant": overhead + self.weight_bits,
-            "relay": overhead + RELAY_BITS + max(longest - 1, 0).bit_length(),
-            "clock": overhead + BIAS_BITS,
-        }
+    def synapse_bits(self) -> SynapseBits:
+        overhead = self.target["synapse_overhead_bits"]
+        longest_into_relay = max(self.longest_delay - 1, 0)
+        return SynapseBits(
+            delayed=overhead + self.weight_bits + self.longest_delay.bit_length(),
+            undelayed=overhead + self.weight_bits,
+            relay=overhead + RELAY_BITS + longest_into_relay.bit_length(),
+            clock=overhead + CLOCK_BITS,
+        )
 
     def words(self, bits: Array) -> Array:
+        """The whole memory words that hold so many bits."""
         return -(-bits // self.target["word_bits"])
 
     def state_words(self, longest_delay: int) -> float:
@@ -79,22 +104,36 @@ class Demand:
         return target["neuron_words"] + max(longest_delay, 0) * target["input_bits"] / target["word_bits"]
 
     @property
-    def room(self) -> Array:
-        """A core's capacity, less its own copy of the clock neuron."""
-        return self.target.capacity - [1, 1 + self.target["neuron_words"], 0, 1, 1]
+    def clock_cost(self) -> Array:
+        """What a core's own copy of the clock neuron takes of each resource, its synapses apart."""
+        return np.array([1, 1 + self.target["neuron_words"], 0, 1, 1])
 
-    def _senders_that_fit(self, bits: int) -> int:
-        """How many senders one neuron can hear on a core of its own, each through one synapse."""
-        _, words, synapse_words, input_axons, _ = self.room
-        row, reserve = int(self.words(np.array(bits))), np.ceil(self.state_words(self.longest_delay)) + 1
-        fits = min((words - reserve) // (row + 1), (synapse_words - 1) // row, input_axons)
-        return max(1, int(fits))
+    @cached_property
+    def available(self) -> Array:
+        """What a core has of each resource for the network's own neurons."""
+        return self.target.capacity - self.clock_cost
+
+    def _most_senders(self, synapse_bits: int) -> int:
+        """How many senders one neuron can have on a core of its own, each with one synapse."""
+        _, words, synapse_words, input_axons, _ = self.available
+        row_words = int(self.words(np.array(synapse_bits)))
+        clock_words = 1
+        reserved = np.ceil(self.state_words(self.longest_delay)) + clock_words
+        by_memory = (words - reserved) // (row_words + 1)  # a sender's axon takes a word too
+        by_synapse_memory = (synapse_words - clock_words) // row_words
+        return max(1, int(min(by_memory, by_synapse_memory, input_axons)))
 
     def relays(self, mapping: str, *, split_hubs: bool) -> Relays:
-        """Summed: relays for every entity. Direct: only for hubs with more senders than a core can hear."""
+        """The relays of a mapping: as many for an entity as it takes for each relay neuron to fit a core.
+
+        In the summed mapping every entity has them. In the direct one none has, except that with
+        `split_hubs` a hub does if one of its neurons would have more senders than a core holds.
+        """
         degree = self.edges.degree
-        counts = -(-degree // self._senders_that_fit(self.synapse_bits["relay"]))
+        if not self.longest_delay or (mapping == "direct" and not split_hubs):
+            return Relays(self.edges, np.zeros_like(degree))
+        counts = -(-degree // self._most_senders(self.synapse_bits.relay))
         if mapping == "direct":
-            hubs = degree * self.neurons > self._senders_that_fit(self.synapse_bits["delayed"])
-            counts = counts * (hubs & split_hubs)
-        return Relays(self.edges, counts * (self.longest_delay > 0))
+            is_hub = degree * self.neurons > self._most_senders(self.synapse_bits.delayed)
+            counts = np.where(is_hub, counts, 0)
+        return Relays(self.edges, counts)

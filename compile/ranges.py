@@ -1,17 +1,26 @@
-"""Choosing the scale: as fine as the chip's 16-bit input and 24-bit state allow on this graph."""
+"""The range analysis: the finest scale at which the chip's 16-bit input and 24-bit current do not overflow.
+
+The *load* of a scale is the share of either range that its peak values take. Above 1 they overflow.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
+from grsnn.compile.quantising import FloatNetwork, quantise
+from grsnn.compile.simulation import fast_engine
 from grsnn.compile.target import Target
+from grsnn.core.arrays import Array
+from grsnn.core.dataset import Dataset
 from grsnn.core.errors import GrsnnError
-from grsnn.model.dynamics import Dynamics
+from grsnn.core.options import spell
 from grsnn.model.fixedpoint import DECAY_BITS, HEADROOM, IntegerLayer, RangeUsage, Scale
+from grsnn.simulate.evaluation import sample_queries
 
+CALIBRATION_QUERIES = 64
+HUB_QUERIES = 16
 # A proof, or a voltage that never saturates, is worth a coarser scale down to this threshold. Weights
 # keep all their levels meanwhile; only the bias and the decays are rounded more.
 FINE_THRESHOLD = 256
@@ -20,68 +29,147 @@ LEAST_FAN_IN = 32
 
 
 @dataclass(frozen=True)
-class Choice:
-    """`method` is proven or calibrated; `load` is the share of a range that the bound or the runs took."""
+class RangeFit:
+    """The outcome of the range analysis: a scale, and the limit on fan-in under which it holds.
+
+    `method` is "proven" if `load` is that of the worst case, and "calibrated" if it was met in runs.
+    """
 
     scale: Scale
+    fan_in: int | None
     method: str
     load: float
 
 
+def calibration_queries(data: Dataset) -> Array:
+    """Rows of (source, query relation): validation queries, and some from the largest hubs.
+
+    None comes from the test triples.
+    """
+    deployed = data.holding("test")
+    queries = sample_queries(deployed, CALIBRATION_QUERIES, "valid")
+    hubs = np.argsort(-deployed.graph.edges.degree, kind="stable")[:HUB_QUERIES]
+    hub_queries = np.column_stack([hubs, queries[: len(hubs), 1]])
+    return np.concatenate([queries, hub_queries])
+
+
+def fit_ranges(
+    real: FloatNetwork, bits: int, fan_in: int | None, target: Target, queries: Array, threads: int | None
+) -> RangeFit:
+    """The scale for weights of `bits` bits, calibrated on `queries` where it cannot be proven.
+
+    Unless `fan_in` is given, hubs are limited as far as is needed to leave the weights some levels.
+    """
+    search = _ScaleSearch(real, bits, target, queries, threads)
+    fit = search.fit(fan_in)
+    if fan_in is not None:
+        return fit
+    while (lower := search.lower_fan_in(fit)) is not None:
+        fit = search.fit(lower)
+    return fit
+
+
 def proven_load(layer: IntegerLayer, degree: int, steps: int, target: Target) -> float:
-    """The load if every edge into the largest hub carried the worst word at every step."""
-    worst = 0
+    """The load if each of `degree` edges into a hub carried the worst pattern of spikes at every step."""
+    worst_edge = 0  # in weight levels
     for relation in range(1 if layer.gains is None else len(layer.gains)):
         levels = layer.synapses(relation).astype(np.int64)
-        worst = max(worst, levels.clip(min=0).sum(axis=-1).max(), -levels.clip(max=0).sum(axis=-1).min())
-    peak = (degree * int(worst) << layer.scale.shift) + int(np.abs(layer.bias).max())
-    return target.load(peak, peak * sum((layer.decay / (1 << DECAY_BITS)) ** t for t in range(steps)))
+        excitation = levels.clip(min=0).sum(axis=-1).max()
+        inhibition = -levels.clip(max=0).sum(axis=-1).min()
+        worst_edge = max(worst_edge, excitation, inhibition)
+    peak_input = (degree * int(worst_edge) << layer.scale.shift) + int(np.abs(layer.bias).max())
+    decay = layer.decay / (1 << DECAY_BITS)
+    peak_current = peak_input * sum(decay**age for age in range(steps))
+    return target.load(peak_input, peak_current)
 
 
-def choose_scale(
-    real: Dynamics,
-    bits: int,
-    trained: Scale | None,
-    prove: Callable[[Scale], float],
-    calibrate: Callable[[Scale], RangeUsage],
-    target: Target,
-) -> Choice:
-    """A scale that provably cannot overflow if a fine one exists, or else one that leaves headroom in runs.
+@dataclass(frozen=True, eq=False)
+class _ScaleSearch:
+    """What stays fixed while scales and limits on fan-in are tried."""
 
-    The scale that a model was `trained` with is kept unless it overflows, since any other is not quite the
-    network that was trained.
-    """
-    finest = trained or real.fit_scale(bits)
-    ladder = [finest]
-    while not trained and ladder[-1].shift and ladder[-1].threshold >= 2 * FINE_THRESHOLD:
-        ladder.append(real.fit_scale(bits, (ladder[-1].threshold - 1) / real.threshold))
-    for scale in ladder:
-        if (load := prove(scale)) <= 1:
-            return Choice(scale, "proven", load)
-    scale = finest
-    while True:
-        activity = calibrate(scale)
-        load = target.load(activity.peak_input, activity.peak_current)
-        if load * (1 if scale == trained else HEADROOM) <= 1:
-            if not activity.voltages or scale not in ladder[:-1]:
-                return Choice(scale, "calibrated", load)
-            scale = ladder[ladder.index(scale) + 1]
-        elif scale.threshold == 1:
-            raise GrsnnError(
-                "a hub's input overflows the chip at every scale. Retrain with a smaller --linear-scale."
-            )
-        else:
-            scale = real.fit_scale(bits, scale.threshold / real.threshold / max(load * HEADROOM, 1.05))
+    real: FloatNetwork
+    bits: int
+    target: Target
+    queries: Array
+    threads: int | None
 
+    @property
+    def trained_scale(self) -> Scale | None:
+        """The scale that the model was trained through, if that had these bits."""
+        scale = self.real.trained_scale
+        return scale if scale and scale.bits == self.bits else None
 
-def lower_fan_in(real: Dynamics, scale: Scale, degree: int) -> int | None:
-    """A limit on the edges into a hub, if one of this `degree` has left the weights too few levels.
+    def fit(self, fan_in: int | None) -> RangeFit:
+        """A scale that provably cannot overflow if a fine one exists, or else one with headroom in runs."""
+        candidates = self._fine_scales()
+        degree = self._largest_degree(fan_in)
+        for scale in candidates:
+            layer, _ = self.real.dynamics.quantise(scale)
+            load = proven_load(layer, degree, self.real.model.config.time_steps, self.target)
+            if load <= 1:
+                return RangeFit(scale, fan_in, "proven", load)
+        return self._calibrate(candidates, fan_in)
 
-    Such a hub's input is thousands of thresholds wide, so an even sample of its edges gives it nearly the
-    same spikes, while a scale that holds them all would round every weight in the network to 0.
-    """
-    coarsest = real.fit_scale(min(scale.bits, FEWEST_BITS)).step(real.threshold)
-    excess = scale.step(real.threshold) / coarsest
-    if excess <= 1.1 or degree <= LEAST_FAN_IN or not real.weight.any():
-        return None
-    return max(LEAST_FAN_IN, 1 << max(0, int(degree / excess).bit_length() - 1))
+    def lower_fan_in(self, fit: RangeFit) -> int | None:
+        """A lower limit on the edges into a hub, if the hubs have left the weights too few levels.
+
+        Such a hub's input is thousands of thresholds wide, so an even sample of its edges gives it nearly
+        the same spikes, while a scale that holds them all would round every weight in the network to 0.
+        """
+        dynamics = self.real.dynamics
+        degree = self._largest_degree(fit.fan_in)
+        if fit.scale == self.trained_scale or degree <= LEAST_FAN_IN or not dynamics.weight.any():
+            return None
+        coarsest = dynamics.fit_scale(min(self.bits, FEWEST_BITS))
+        excess = fit.scale.step(dynamics.threshold) / coarsest.step(dynamics.threshold)
+        if excess <= 1.1:
+            return None
+        power_of_two_below = 1 << max(0, int(degree / excess).bit_length() - 1)
+        return max(LEAST_FAN_IN, power_of_two_below)
+
+    def _largest_degree(self, fan_in: int | None) -> int:
+        degree = int(self.real.data.test_graph.edges.degree.max())
+        return degree if fan_in is None else min(degree, fan_in)
+
+    def _fine_scales(self) -> list[Scale]:
+        """The scales at which weights keep all their levels, finest first.
+
+        A trained scale is the only candidate, since any other is not quite the network that was trained.
+        """
+        if self.trained_scale:
+            return [self.trained_scale]
+        dynamics = self.real.dynamics
+        scales = [dynamics.fit_scale(self.bits)]
+        while scales[-1].shift and scales[-1].threshold >= 2 * FINE_THRESHOLD:
+            scales.append(dynamics.fit_scale(self.bits, (scales[-1].threshold - 1) / dynamics.threshold))
+        return scales
+
+    def _calibrate(self, candidates: list[Scale], fan_in: int | None) -> RangeFit:
+        """Coarsen the first of `candidates` until the queries leave headroom.
+
+        A voltage that saturates is no fault, so it is only avoided by moving on to the next candidate.
+        """
+        dynamics = self.real.dynamics
+        scale = candidates[0]
+        while True:
+            usage = self._run_queries(scale, fan_in)
+            load = self.target.load(usage.peak_input, usage.peak_current)
+            headroom = 1 if scale == self.trained_scale else HEADROOM
+            if load * headroom > 1:
+                if scale.threshold == 1:
+                    raise GrsnnError(
+                        "a hub's input overflows the chip at every scale. "
+                        f"Retrain with a smaller {spell('linear_scale')}."
+                    )
+                shrink = max(load * HEADROOM, 1.05)
+                scale = dynamics.fit_scale(self.bits, scale.threshold / dynamics.threshold / shrink)
+            elif usage.voltages and scale in candidates[:-1]:
+                scale = candidates[candidates.index(scale) + 1]
+            else:
+                return RangeFit(scale, fan_in, "calibrated", load)
+
+    def _run_queries(self, scale: Scale, fan_in: int | None) -> RangeUsage:
+        engine = fast_engine(quantise(self.real, scale, fan_in), self.threads)
+        engine.incremental = False  # whose peaks would include those of the run without a source
+        engine.map(self.queries, lambda run: None)
+        return engine.range_usage

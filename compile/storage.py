@@ -1,25 +1,28 @@
-"""The `.grsnn` file: a zip archive of one JSON header and NumPy arrays, with no pickle."""
+"""The `.grsnn` file: a zip archive of one JSON header and NumPy arrays, with no pickle.
+
+This module turns the fields of a `Network` into a file and back. The network itself checks them.
+"""
 
 from __future__ import annotations
 
 import io
-import math
 import zipfile
+from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
-from grsnn.compile.network import Network, Placement
+from grsnn.compile.placement import Placement
 from grsnn.compile.target import Target
-from grsnn.core.archive import NETWORK_HEADER, checked_archive, file_kind, header_text, read_header, reading
+from grsnn.core.archive import NETWORK_HEADER, checked_archive, file_kind, header_text, read_header
 from grsnn.core.arrays import Array
 from grsnn.core.dataset import Dataset
 from grsnn.core.errors import InputError
 from grsnn.core.files import PathLike, atomic_write
 from grsnn.core.sourced import constants
 from grsnn.model.fixedpoint import IntegerLayer, Scale
-from grsnn.model.model import model_summary, restored_model, stored_model
+from grsnn.model.model import Model, model_summary, restored_model, stored_model
 
 # Stated in each file, since tools disagree on exactly these points.
 SEMANTICS = {
@@ -31,88 +34,102 @@ SEMANTICS = {
 }
 
 
-def network_summary(network: Network) -> dict[str, Any]:
-    return (
-        model_summary(network.model)
-        | {"inductive": None}
-        | network.data.holding("test").summary()
-        | {**network.report}
-    )
-
-
-def save_network(network: Network, path: PathLike) -> None:
-    layer, placement = network.layer, network.placement
-    model, model_data = stored_model(network.model)
-    data, own_data = (None, {}) if network.data is network.model.data else network.data.to_stored()
+def write_fields(
+    path: PathLike,
+    *,
+    model: Model,
+    data: Dataset,
+    layer: IntegerLayer,
+    delays: Array,
+    mapping: str,
+    relay_counts: Array,
+    placement: Placement | None,
+    report: Mapping[str, Any],
+    fan_in: int | None,
+) -> None:
+    """Write the fields of a network atomically. Its data is stored apart only if it is not the model's."""
+    model_header, model_arrays = stored_model(model)
+    data_header, data_arrays = (None, {}) if data is model.data else data.to_stored()
+    # What `inspect` shows: the model's settings, with the counts of the graph that was compiled.
+    summary = {**model_summary(model), "inductive": None, **data.holding("test").summary(), **report}
     header = {
         "semantics": SEMANTICS,
-        "model": model,
-        "data": data,
+        "model": model_header,
+        "data": data_header,
         "scale": asdict(layer.scale),
         "kept": layer.decay,
         "injection_exponent": layer.injection_exponent,
-        "mapping": network.mapping,
-        "fan_in": network.fan_in,
-        "target": placement and placement.target.to_json(),
-        "report": dict(network.report),
-        "summary": network_summary(network),
+        "mapping": mapping,
+        "fan_in": fan_in,
+        "target": placement.target.to_json() if placement else None,
+        "report": dict(report),
+        "summary": summary,
     }
-    groups: dict[str, Any] = {
-        "parameters": network.model.parameters,
-        "model_data": model_data,
-        "data": own_data,
-        "layer": {name: getattr(layer, name) for name in ("weight", "bias", "injection", "gains")},
-        "network": {"delays": network.delays, "relay_counts": network.relay_counts},
+    layer_arrays = {"weight": layer.weight, "bias": layer.bias, "injection": layer.injection}
+    if layer.gains is not None:
+        layer_arrays["gains"] = layer.gains
+    folders = {
+        "parameters": model.parameters,
+        "model_data": model_arrays,
+        "data": data_arrays,
+        "layer": layer_arrays,
+        "network": {"delays": delays, "relay_counts": relay_counts},
         "placement": {"core": placement.core, "chip": placement.chip} if placement else {},
     }
+    _write_archive(path, header_text("network", header), folders)
+
+
+def _write_archive(path: PathLike, header: str, folders: Mapping[str, Mapping[str, Array]]) -> None:
     with atomic_write(path) as file, zipfile.ZipFile(file, "w") as archive:
         # A ZipInfo has a fixed date, so the same network gives the same bytes.
-        archive.writestr(
-            zipfile.ZipInfo(NETWORK_HEADER), header_text("network", header), zipfile.ZIP_DEFLATED
-        )
-        for group, arrays in groups.items():
+        archive.writestr(zipfile.ZipInfo(NETWORK_HEADER), header, zipfile.ZIP_DEFLATED)
+        for folder, arrays in folders.items():
             for name, array in arrays.items():
-                if array is not None:
-                    buffer = io.BytesIO()
-                    np.lib.format.write_array(buffer, array, version=(1, 0), allow_pickle=False)
-                    archive.writestr(
-                        zipfile.ZipInfo(f"{group}/{name}.npy"), buffer.getvalue(), zipfile.ZIP_DEFLATED, 3
-                    )
+                buffer = io.BytesIO()
+                np.save(buffer, array, allow_pickle=False)
+                member = zipfile.ZipInfo(f"{folder}/{name}.npy")
+                archive.writestr(member, buffer.getvalue(), zipfile.ZIP_DEFLATED, compresslevel=3)
 
 
-def _array(content: bytes) -> Array:
-    """An array over the bytes that are there, whatever size its header claims."""
-    file = io.BytesIO(content)
-    np.lib.format.read_magic(file)
-    shape, fortran, dtype = np.lib.format.read_array_header_1_0(file)
-    return np.frombuffer(content, dtype, math.prod(shape), file.tell()).reshape(
-        shape, order="F" if fortran else "C"
-    )
-
-
-def load_network(path: PathLike) -> Network:
-    """Read and check a `.grsnn` file."""
-    with reading(path, "network"), checked_archive(path) as archive:
+def read_fields(path: PathLike) -> dict[str, Any]:
+    """The fields that `write_fields` was given. A damaged file can raise anything; see `archive.reading`."""
+    with checked_archive(path) as archive:
         if file_kind(path) == "model":
             raise InputError("this is a model, not a compiled network. Run grsnn-compile on it first.")
         header = read_header(archive, "network")
-
-        def group(prefix: str) -> dict[str, Array]:
-            names = (name for name in archive.namelist() if name.startswith(f"{prefix}/"))
-            return {name[len(prefix) + 1 : -len(".npy")]: _array(archive.read(name)) for name in names}
-
-        model = restored_model(header["model"], group("parameters"), group("model_data"), {})
-        scale, exponent = Scale(**header["scale"]), header["injection_exponent"]
-        return Network(
-            model=model,
-            data=Dataset.from_stored(header["data"], group("data")) if header["data"] else model.data,
-            layer=IntegerLayer(
-                scale=scale, decay=header["kept"], injection_exponent=exponent, **group("layer")
-            ),
-            mapping=header["mapping"],
-            fan_in=header["fan_in"],
-            placement=header["target"]
-            and Placement(Target(constants(header["target"])), **group("placement")),
-            report=dict(header["report"]),
-            **group("network"),
+        model = restored_model(
+            header["model"], _read_folder(archive, "parameters"), _read_folder(archive, "model_data"), {}
         )
+        data = model.data
+        if header["data"]:
+            data = Dataset.from_stored(header["data"], _read_folder(archive, "data"))
+        layer = IntegerLayer(
+            scale=Scale(**header["scale"]),
+            decay=header["kept"],
+            injection_exponent=header["injection_exponent"],
+            **_read_folder(archive, "layer"),
+        )
+        placement = None
+        if header["target"]:
+            placement = Placement(Target(constants(header["target"])), **_read_folder(archive, "placement"))
+        return dict(
+            model=model,
+            data=data,
+            layer=layer,
+            mapping=header["mapping"],
+            placement=placement,
+            report=dict(header["report"]),
+            fan_in=header["fan_in"],
+            **_read_folder(archive, "network"),
+        )
+
+
+def _read_folder(archive: zipfile.ZipFile, folder: str) -> dict[str, Array]:
+    """The arrays in one folder of the archive, by name."""
+    arrays = {}
+    for member in archive.namelist():
+        if member.startswith(f"{folder}/"):
+            name = member.removeprefix(f"{folder}/").removesuffix(".npy")
+            with archive.open(member) as file:
+                arrays[name] = np.lib.format.read_array(file, allow_pickle=False)
+    return arrays

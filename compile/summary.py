@@ -1,4 +1,4 @@
-"""A compile report as tables."""
+"""The compiler's report as tables, for the terminal and the energy report's page."""
 
 from __future__ import annotations
 
@@ -7,47 +7,44 @@ from typing import Any
 
 from grsnn.core.tables import Table
 
+_FAULTS = {"input": "inputs beyond 16 bits", "current": "wrapped currents"}
+_AS_TRAINED = {None: "", True: ", exactly as trained", False: ", not the scale that it was trained with"}
+_METRICS = {"mrr": "MRR", "auroc": "AUROC", "spike_rate": "Spike rate"}
+
 
 def overflow_text(counts: Mapping[str, int]) -> str:
-    """Inputs beyond 16 bits and wrapped currents are faults. A saturated voltage is the chip's own rule."""
-    faults = [
-        f"{counts[kind]:,} {name}"
-        for kind, name in (("input", "inputs beyond 16 bits"), ("current", "wrapped currents"))
-        if counts[kind]
-    ]
-    saturated = (
-        f"; {counts['voltage']:,} voltages saturated, as they would on the chip" if counts["voltage"] else ""
-    )
-    return (" and ".join(faults) or "none") + saturated
+    """A run's overflows in words.
+
+    Inputs beyond 16 bits and wrapped currents are faults. A saturated voltage is the chip's own rule.
+    """
+    faults = [f"{counts[kind]:,} {name}" for kind, name in _FAULTS.items() if counts[kind]]
+    text = " and ".join(faults) or "none"
+    if counts["voltage"]:
+        text += f"; {counts['voltage']:,} voltages saturated, as they would on the chip"
+    return text
 
 
 def network_table(report: Mapping[str, Any]) -> Table:
-    ranges, scale = report["ranges"], report["scale"]
+    """The network's size, and how its numbers were fitted to the chip's."""
+    neurons = f"{report['neurons']:,}"
+    if report["relay_neurons"]:
+        neurons += f" and {report['relay_neurons']:,} relays"
+    width = f"{report['scale']['bits']} bits{_AS_TRAINED[report['as_trained']]}"
+    ranges = report["ranges"]
     basis = "the worst case" if ranges["method"] == "proven" else f"the peak over {ranges['queries']} queries"
-    trained = {None: "", True: ", exactly as trained", False: ", not the scale that it was trained with"}
-    hubs = report["hubs"]
-    limited = (
-        f"{hubs['limited']:,} are limited to {hubs['fan_in']} inputs; "
-        f"{hubs['edges_dropped']:,} edges are dropped"
-    )
     rows = [
         ["Mapping", report["mapping"]],
-        [
-            "Neurons",
-            f"{report['neurons']:,}"
-            + f" and {report['relay_neurons']:,} relays" * (report["relay_neurons"] > 0),
-        ],
+        ["Neurons", neurons],
         ["Synapses", f"{report['synapses']:,}"],
-        [
-            "Weights",
-            (
-                f"{scale['bits']} bits{trained[report['as_trained']]}; "
-                f"{report['zero_weights']:.0%} are zero and dropped"
-            ),
-        ],
+        ["Weights", f"{width}; {report['zero_weights']:.0%} are zero and dropped"],
         ["Delays", f"{report['zero_delays']:.0%} are zero"],
         ["Ranges", f"{ranges['method']}: {basis} takes {ranges['load']:.0%} of the chip's range"],
-        *[["Hubs", limited]] * (hubs["limited"] > 0),
+    ]
+    hubs = report["hubs"]
+    if hubs["limited"]:
+        limited = f"{hubs['limited']:,} are limited to {hubs['fan_in']} inputs"
+        rows.append(["Hubs", f"{limited}; {hubs['edges_dropped']:,} edges are dropped"])
+    rows += [
         ["Overflows", overflow_text(report["overflows"])],
         ["Rounding error", ", ".join(f"{name} {error:.2%}" for name, error in report["rounding"].items())],
         ["Clipped", ", ".join(f"{count:,} {name}" for name, count in report["clipped"].items())],
@@ -56,61 +53,53 @@ def network_table(report: Mapping[str, Any]) -> Table:
 
 
 def accuracy_table(report: Mapping[str, Any]) -> Table:
-    before, after, sample = report["before"], report["after"], report.get("validation")
-    names = {"mrr": "MRR", "auroc": "AUROC", "spike_rate": "Spike rate"}
+    """The validation score and the spike rate, as trained and as compiled."""
+    before = report["before"]
+    after = report["after"]
     rows = [
-        [label, f"{before[key]:.4f}", f"{after[key]:.4f}"] for key, label in names.items() if key in before
+        [label, f"{before[key]:.4f}", f"{after[key]:.4f}"] for key, label in _METRICS.items() if key in before
     ]
-    note = (
-        f"Simulated on the fast back end: {sample['queries']:,} validation queries of {sample['data']}."
-        if sample
-        else ""
-    )
-    return Table(
-        "Before and after quantising", ["", f"Trained ({before['arithmetic']})", "Compiled"], rows, note
-    )
+    note = ""
+    if sample := report.get("validation"):
+        queries = f"{sample['queries']:,} validation queries"
+        note = f"Simulated on the fast back end: {queries} of {sample['data']}."
+    header = ["", f"Trained ({before['arithmetic']})", "Compiled"]
+    return Table("Before and after quantising", header, rows, note)
 
 
 def placement_tables(report: Mapping[str, Any]) -> list[Table]:
+    """The cores and chips that the network takes, and how full they are. Nothing, if it is not placed."""
     if "cores" not in report:
         return []
-    axons, change = report["axons"], report["relation_change"]
+    return [_board_table(report), _core_table(report["resources"])]
+
+
+def _board_table(report: Mapping[str, Any]) -> Table:
+    axons = report["axons"]
+    leaving = f"{axons['between_cores']:,} between cores, {axons['between_chips']:,} between chips"
+    change = report["relation_change"]
+    rewritten = f"{change['synapses']:,} synapses on {change['cores']:,} cores"
     rows = [
         ["Cores", f"{report['cores']:,}"],
         ["Chips", f"{report['chips']:,}"],
         ["Smallest board", report["board"] or "none is large enough"],
         ["Entities split over cores", f"{report['split_entities']:,}"],
-        [
-            "Axons",
-            (
-                f"{axons['all']:,}: {axons['between_cores']:,} between cores, "
-                f"{axons['between_chips']:,} between chips"
-            ),
-        ],
-        [
-            "A new query relation rewrites",
-            (
-                f"up to {change['synapses']:,} synapses on {change['cores']:,} cores, "
-                f"and {change['biases']} biases"
-            ),
-        ],
+        ["Axons", f"{axons['all']:,}: {leaving}"],
+        ["A new query relation rewrites", f"up to {rewritten}, and {change['biases']} biases"],
     ]
-    use = [
+    return Table("Loihi 2 (estimated)", [], rows, "Intel's compiler makes its own placement.", text_columns=2)
+
+
+def _core_table(resources: Mapping[str, Any]) -> Table:
+    rows = [
         [
             name.replace("_", " ").capitalize(),
-            f"{r['mean']:,.0f}",
-            f"{r['largest']:,}",
-            f"{r['per_core']:,}",
-            f"{r['largest'] / r['per_core']:.0%}",
+            f"{use['mean']:,.0f}",
+            f"{use['largest']:,}",
+            f"{use['per_core']:,}",
+            f"{use['largest'] / use['per_core']:.0%}",
         ]
-        for name, r in report["resources"].items()
+        for name, use in resources.items()
     ]
-    return [
-        Table("Loihi 2 (estimated)", [], rows, "Intel's compiler makes its own placement.", text_columns=2),
-        Table(
-            "Use of a core",
-            ["", "Mean", "Fullest", "Limit", "Share"],
-            use,
-            "Under the query relation that needs most.",
-        ),
-    ]
+    header = ["", "Mean", "Fullest", "Limit", "Share"]
+    return Table("Use of a core", header, rows, "Under the query relation that needs most.")

@@ -1,4 +1,4 @@
-"""The chip as data."""
+"""The chip that a network is compiled for, as a table of limits."""
 
 from __future__ import annotations
 
@@ -14,13 +14,14 @@ from grsnn.core.arrays import Array
 from grsnn.core.errors import InputError, require_range
 from grsnn.core.files import PathLike
 from grsnn.core.sourced import Constant, constants, overridden, read_toml
-from grsnn.model.fixedpoint import STATE_SHIFT, WEIGHT_BITS
+from grsnn.model.fixedpoint import STATE_SHIFT
 
+# What a core has a limited amount of. Arrays with a resource axis are in this order.
 RESOURCES = ("neurons", "words", "synapse_words", "input_axons", "output_axons")
 # Lava's arithmetic is fixed, so its widths can only be narrowed.
 _RANGES = {
     "max_delay": (0, limits.DELAY),
-    "weight_bits": WEIGHT_BITS,
+    "weight_bits": limits.WEIGHT_BITS,
     "input_bits": (8, 16),
     "state_bits": (14, 24),
     "synapse_overhead_bits": (0, 1024),
@@ -30,7 +31,7 @@ _RANGES = {
 
 @dataclass(frozen=True, eq=False)
 class Target:
-    """Limits by name, each with its source. `target[name]` is the value."""
+    """A chip's limits by name, each with its source. `target[name]` is the value."""
 
     limits: Mapping[str, Constant]
 
@@ -52,16 +53,14 @@ class Target:
 
     def load(self, peak_input: float, peak_current: float) -> float:
         """The larger share of its range that either takes. Both are in input units."""
-        input_max, current_max = (
-            (1 << self["input_bits"] - 1) - 1,
-            (1 << self["state_bits"] - 1 - STATE_SHIFT) - 1,
-        )
+        input_max = (1 << self["input_bits"] - 1) - 1
+        current_max = (1 << self["state_bits"] - 1 - STATE_SHIFT) - 1
         return max(peak_input / input_max, peak_current / current_max)
 
     def smallest_board(self, chips: int) -> str | None:
-        return min(
-            ((size, name) for name, size in self["boards"].items() if size >= chips), default=(0, None)
-        )[1]
+        """The name of the smallest system with at least `chips` chips, if there is one."""
+        large_enough = [(size, name) for name, size in self["boards"].items() if size >= chips]
+        return min(large_enough)[1] if large_enough else None
 
     def to_json(self) -> dict[str, Any]:
         return {name: asdict(constant) for name, constant in self.limits.items()}

@@ -2,25 +2,25 @@
 
 from typing import TYPE_CHECKING
 
-from grsnn.core.lazy import lazy_exports
+import lazy_loader
 
 if TYPE_CHECKING:
-    from grsnn.deploy.answering import run, run_many
-    from grsnn.deploy.classical import paths
-    from grsnn.deploy.evaluation import evaluate
-    from grsnn.deploy.netx import export_head
-    from grsnn.deploy.own_graph import lava_process
-    from grsnn.deploy.verification import verify
+    from grsnn.deploy.answering import run as run
+    from grsnn.deploy.answering import run_many as run_many
+    from grsnn.deploy.classical.algorithms import paths as paths
+    from grsnn.deploy.evaluation import evaluate as evaluate
+    from grsnn.deploy.netx import export_head as export_head
+    from grsnn.deploy.own_graph import lava_process as lava_process
+    from grsnn.deploy.verification.comparison import verify as verify
 
-__all__ = ["evaluate", "export_head", "lava_process", "paths", "run", "run_many", "verify"]
-__getattr__ = lazy_exports(
+__getattr__, __dir__, __all__ = lazy_loader.attach(
     __name__,
-    {
-        "answering": "run run_many",
-        "classical": "paths",
-        "own_graph": "lava_process",
-        "evaluation": "evaluate",
-        "netx": "export_head",
-        "verification": "verify",
+    submod_attrs={
+        "answering": ["run", "run_many"],
+        "classical.algorithms": ["paths"],
+        "evaluation": ["evaluate"],
+        "netx": ["export_head"],
+        "own_graph": ["lava_process"],
+        "verification.comparison": ["verify"],
     },
 )

@@ -1,152 +1,57 @@
-"""The back ends that run a compiled network in Lava, and the choice among all back ends."""
+"""Choosing an engine from the table of back ends. This never compiles; `compiling.py` does."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import replace
-from importlib import util
-from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from grsnn.compile.network import Network
-from grsnn.compile.pipeline import compile_model, on_graph
-from grsnn.compile.storage import load_network
-from grsnn.core.archive import file_kind
-from grsnn.core.arrays import Array
 from grsnn.core.dataset import Dataset
-from grsnn.core.errors import InputError, require_choice
-from grsnn.core.files import PathLike
-from grsnn.core.optional import require_lava
-from grsnn.deploy.netx import NetxScorer
-from grsnn.deploy.session import lava_session
-from grsnn.deploy.sizing import choose_synapses
-from grsnn.deploy.worker import Job
-from grsnn.model.model import Model, load_model
-from grsnn.simulate.engine import Engine, QueryRun, by_relation
-from grsnn.simulate.scoring import scorer_for
-
-BACKENDS = ("lava", "fast", "torch", "loihi2")
-Subject = Model | Network
-
-
-class LavaEngine(Engine):
-    """Lava's simulator. Delays belong to a query relation, so expanded synapses need a runtime for each."""
-
-    name = "lava"
-
-    def __init__(self, network: Network, layout: str = "packed", synapses: str = "auto") -> None:
-        require_lava()
-        config = network.config
-        scorer = (
-            NetxScorer(network.model)
-            if config.head == "spiking"
-            else scorer_for(config, network.model.parameters)
-        )
-        super().__init__(network.graph, config, scorer, integer=True)
-        self.network, self.layout, self.synapses = network, layout, choose_synapses(network, layout, synapses)
-
-    def _jobs(self, queries: Array) -> list[tuple[Job, Array]]:
-        """Each job, with the indices of the queries that it answers."""
-        groups = (
-            [np.arange(len(queries))]
-            if self.synapses == "fused"
-            else [group for _, group in by_relation(queries)]
-        )
-        return [
-            (Job("queries:simulate", (self.network, queries[g], self.layout, self.synapses)), g)
-            for g in groups
-        ]
-
-    def _run(self, queries: Array, deliver: Callable[[QueryRun], object]) -> None:
-        if not len(queries):
-            return
-        counter = self.network.fast_engine()  # Lava says nothing of overflows, so our kernels count them
-        counter.map(queries, lambda trial: None)
-        self.range_usage += counter.range_usage
-        steps, neurons = self.config.time_steps, self.network.neurons
-        jobs, groups = zip(*self._jobs(queries), strict=True)
-        with lava_session(list(jobs), may_idle=self.name == "loihi2") as read:
-            for index in np.concatenate(groups).tolist():
-                record = np.frombuffer(read(steps * -(-neurons // 8)), np.uint8).reshape(steps, -1)
-                spikes = np.unpackbits(record, axis=1, count=neurons).reshape(steps, -1, self.config.neurons)
-                deliver(
-                    self._run_from_spikes(index, int(queries[index, 1]), spikes.view(bool).swapaxes(0, 1))
-                )
-
-
-def has_loihi_extension() -> bool:
-    """Whether Intel's spike adapters are there. Importing them would start Lava in this process."""
-    folders = spec.submodule_search_locations or [] if (spec := util.find_spec("lava")) else []
-    return any((Path(folder) / "proc" / "embedded_io").is_dir() for folder in folders)
-
-
-class ChipEngine(LavaEngine):
-    """Loihi 2, with one runtime per query. A spiking head still runs on the simulator."""
-
-    name = "loihi2"
-
-    def __init__(self, network: Network) -> None:
-        if not has_loihi_extension():
-            raise InputError(
-                "the loihi2 back end needs a chip and Intel's Lava extension (lava-loihi, "
-                "from Intel's research "
-                "community), which is not installed. Use --backend lava for the simulator."
-            )
-        if network.placement is None:
-            raise InputError(
-                "this network was not checked against the chip; compile it with --target loihi2."
-            )
-        super().__init__(network, "packed", "stock")
-
-    def _jobs(self, queries: Array) -> list[tuple[Job, Array]]:
-        return [
-            (Job("queries:on_chip", (self.network, query)), np.array([i])) for i, query in enumerate(queries)
-        ]
-
-
-def load(subject: Subject | PathLike) -> Subject:
-    """A model or a network, from its file if need be."""
-    if isinstance(subject, Model | Network):
-        return subject
-    return load_model(subject) if file_kind(subject) == "model" else load_network(subject)
+from grsnn.core.errors import InputError
+from grsnn.core.options import spell
+from grsnn.deploy.backends.table import BACKEND, BACKENDS, load_function
+from grsnn.deploy.options import LAYOUT, SYNAPSES
+from grsnn.model.model import Model
+from grsnn.simulate.engine import Engine
 
 
 def engine_for(
-    subject: Subject,
+    runnable: Model | Network,
     data: Dataset,
     backend: str | None,
     *,
-    layout: str = "packed",
-    synapses: str = "auto",
+    layout: str = LAYOUT.default,
+    synapses: str = SYNAPSES.default,
     threads: int | None = None,
     device: Any = "cpu",
 ) -> Engine:
-    """An engine on `data.graph`. With no `backend`, the fastest. A model is compiled if Lava is asked for."""
-    if backend is not None:
-        require_choice("--backend", backend, BACKENDS)
-    if backend != "lava" and (layout, synapses) != ("packed", "auto"):
-        raise InputError("--layout and --synapses apply to --backend lava only.")
-    data = replace(data, inductive=None)
-    on_lava, on_torch = (
-        backend in ("lava", "loihi2"),
-        backend == "torch" or (backend is None and str(device) != "cpu"),
-    )
-    if str(device) != "cpu" and not on_torch:
-        raise InputError("only --backend torch runs on a GPU; leave out --backend or --device.")
-    if isinstance(subject, Model) and on_lava:
-        require_lava()
-        subject = compile_model(
-            subject, target="cpu" if backend == "lava" else "loihi2", graph=data, threads=threads
-        )
-    if isinstance(subject, Model) or on_torch:
-        from grsnn.simulate.module_engines import TorchEngine, module_engine
+    """An engine that runs a model or a network on `data.graph`. With no `backend`, the fastest that can.
 
-        if isinstance(subject, Model):
-            return module_engine(subject.module().to(device), data.graph, backend, threads)
-        return TorchEngine(subject.model.module().to(device), subject.limited(data.graph), subject.layer)
-    network = subject if subject.graph.equals(data.graph) else on_graph(subject, data)
-    if backend == "loihi2":
-        return ChipEngine(network)
-    return LavaEngine(network, layout, synapses) if on_lava else network.fast_engine(threads)
+    A back end with a target takes only what `compile_for_backend` gives.
+    """
+    on_gpu = str(device) != "cpu"
+    chosen = BACKENDS[BACKEND.checked(backend) or _fastest(runnable, on_gpu)]
+    if "layout" not in chosen.options and (layout, synapses) != (LAYOUT.default, SYNAPSES.default):
+        raise InputError(f"{spell('layout')} and {spell('synapses')} apply to {_takers('layout')} only.")
+    if on_gpu and "device" not in chosen.options:
+        raise InputError(
+            f"only {_takers('device')} runs on a GPU; leave out {spell('backend')} or {spell('device')}."
+        )
+    chosen.require_installed()
+    given = {"layout": layout, "synapses": synapses, "threads": threads, "device": device}
+    options = {name: given[name] for name in chosen.options}
+    construct = load_function(chosen.engine)
+    if chosen.target is None:
+        return construct(runnable, data.graph, **options)
+    if not (isinstance(runnable, Network) and runnable.graph.equals(data.graph)):
+        raise TypeError(f"the {chosen.name} back end needs a network of this graph; see compile_for_backend")
+    return construct(runnable, **options)
+
+
+def _fastest(runnable: Model | Network, on_gpu: bool) -> str:
+    """The kernels, unless they lack the device or the model's variant."""
+    return "torch" if on_gpu or runnable.config.has_pna else "fast"
+
+
+def _takers(option: str) -> str:
+    """The back ends that take an option, as the caller would choose them."""
+    return " or ".join(spell("backend", name) for name, row in BACKENDS.items() if option in row.options)

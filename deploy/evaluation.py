@@ -8,13 +8,15 @@ from typing import Any
 from grsnn.compile.network import Network
 from grsnn.core.files import PathLike
 from grsnn.core.threads import thread_count
-from grsnn.deploy.engines import Subject, engine_for, load
-from grsnn.model.model import data_for
+from grsnn.deploy.compiling import compile_for_backend
+from grsnn.deploy.engines import engine_for
+from grsnn.deploy.loading import load
+from grsnn.model.model import Model, data_for
 from grsnn.simulate.evaluation import ALONE, Evaluation, Share, evaluate_on
 
 
 def evaluate(
-    subject: Subject | PathLike,
+    subject: Model | Network | PathLike,
     data: Any = None,
     *,
     columns: str | None = None,
@@ -36,6 +38,7 @@ def evaluate(
     subject, threads = load(subject), thread_count(threads)
     model = subject.model if isinstance(subject, Network) else subject
     dataset = subject.data if data is None else data_for(model, data, columns, split=True)
+    subject = compile_for_backend(subject, dataset.holding(split), backend, threads)
 
     def on(place: Any, share: Share) -> Evaluation:
         engine = engine_for(

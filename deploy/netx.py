@@ -13,6 +13,7 @@ from grsnn.core.arrays import Array
 from grsnn.core.errors import InputError
 from grsnn.core.files import PathLike, atomic_write
 from grsnn.core.optional import require_lava_dl
+from grsnn.core.options import spell
 from grsnn.deploy.session import lava_session
 from grsnn.deploy.worker import Job
 from grsnn.model.fixedpoint import STATE_SHIFT
@@ -23,14 +24,15 @@ from grsnn.simulate.scoring import SpikingScorer
 def export_head(model: Model, path: PathLike) -> None:
     """Write a model's spiking head as a NetX HDF5 file."""
     if model.config.head != "spiking":
-        raise InputError("only a spiking head has a NetX form; train with --head spiking.")
+        raise InputError(f"only a spiking head has a NetX form; train with {spell('head', 'spiking')}.")
     require_lava_dl()
     import h5py
 
     from grsnn.model.heads import SpikingHead
 
-    head, buffer = model.module().head, io.BytesIO()
+    head = model.module().head
     assert isinstance(head, SpikingHead)
+    buffer = io.BytesIO()
     with h5py.File(buffer, "w") as content:
         for index, block in enumerate(head.blocks()):
             block.neuron.shape = (block.synapse.out_channels,)  # SLAYER learns it only from a first input
@@ -40,7 +42,10 @@ def export_head(model: Model, path: PathLike) -> None:
 
 
 def run_head(model: Model, relations: Array, trains: Array) -> tuple[Array, Array]:
-    """`SpikingScorer.layers` in Lava, with a query relation for each of `trains` [pattern, step, neuron]."""
+    """The hidden spikes and the output voltage that Lava gives for each of `trains` [pattern, step, neuron].
+
+    This is `SpikingScorer.layers`, but with a query relation for each pattern.
+    """
     count, steps, neurons = trains.shape
     record = np.dtype([("hidden", bool, (steps, 2 * neurons)), ("voltage", np.int32)])
     with tempfile.TemporaryDirectory() as folder:
@@ -57,6 +62,8 @@ def run_head(model: Model, relations: Array, trains: Array) -> tuple[Array, Arra
 
 
 class NetxScorer(SpikingScorer):
+    """A scorer whose spiking head runs in Lava."""
+
     def __init__(self, model: Model) -> None:
         require_lava_dl()
         super().__init__(model.config, model.parameters)

@@ -4,12 +4,11 @@ from __future__ import annotations
 
 from typing import Any
 
-import numpy as np
-
+from grsnn.compile.expansion import expand
 from grsnn.compile.network import Network
-from grsnn.compile.storage import load_network
 from grsnn.core.files import PathLike
-from grsnn.deploy.answering import query_for
+from grsnn.deploy.loading import as_network
+from grsnn.deploy.questions import query_for
 from grsnn.deploy.sizing import choose_synapses
 
 
@@ -24,10 +23,10 @@ def lava_process(
 
     This imports Lava, so call it before importing Lava yourself on Python 3.11 or later.
     """
-    network = network if isinstance(network, Network) else load_network(network)
-    query = np.array(query_for(network.graph, (head, relation, tail)))
+    network = as_network(network)
+    source, query_relation = query_for(network.graph, (head, relation, tail))
     choose_synapses(network, "packed", "stock")
     from grsnn.deploy.lava.component import Reasoner
-    from grsnn.deploy.lava.queries import chip_part
+    from grsnn.deploy.lava.stock import translate
 
-    return Reasoner(chip_part(network, query))
+    return Reasoner(translate(expand(network, query_relation).with_source(source)))

@@ -10,12 +10,16 @@ from typing import Any
 
 import matplotlib
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from grsnn.core.arrays import Array
 from grsnn.core.text import printable
 
-INK, BLUE, ORANGE, GREY = "#1f2933", "#1c64a8", "#d9730d", "#9aa5b1"
+INK = "#1f2933"
+BLUE = "#1c64a8"
+ORANGE = "#d9730d"
+GREY = "#9aa5b1"
 _STYLE: Any = {
     "text.parse_math": False,  # a name such as $x$ is no formula
     "text.usetex": False,
@@ -40,17 +44,19 @@ def figure(width: float, height: float) -> Iterator[Figure]:
 
 
 def render(drawn: Figure, kind: str) -> bytes:
+    """A figure as the bytes of a file. `kind` is png, svg or pdf."""
     out = io.BytesIO()
     drawn.savefig(out, format=kind, dpi=150, metadata={"Date": None} if kind == "svg" else None)
     return out.getvalue()
 
 
 def label(name: str) -> str:
+    """A user's name, short and harmless enough for an axis."""
     return printable(name, 36)
 
 
-def draw_raster(axes: Any, names: Sequence[str], spikes: Array) -> None:
-    """A band per entity, the first in another colour, from `spikes` [entity, step, neuron]."""
+def draw_raster(axes: Axes, names: Sequence[str], spikes: Array) -> None:
+    """Draw `spikes` [entity, step, neuron] as a band per entity, the first in another colour."""
     count, steps, neurons = spikes.shape
     for row, train in enumerate(spikes):
         axes.axhspan(row, row + 1, color="#f2f5f8" if row % 2 == 0 else "white", linewidth=0, zorder=0)

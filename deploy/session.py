@@ -19,9 +19,11 @@ import psutil
 
 from grsnn.core.errors import GrsnnError, InputError
 from grsnn.core.optional import require_lava
+from grsnn.core.options import spell
 from grsnn.deploy.worker import Job
 
 IDLE_SECONDS = 30  # a simulator that uses no processor time for this long is stuck, not slow
+RELEASE_SECONDS = 30  # a chip must be released in good order; a simulator need not be
 _START = (
     "import json, sys; sys.path[:] = json.loads(sys.argv[1]); "
     "from grsnn.deploy.worker import main; main(int(sys.argv[2]))"
@@ -30,7 +32,7 @@ _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM
 
 
 def deadline_seconds() -> float:
-    """The longest wait for one result."""
+    """The longest wait for one result, which the environment may set."""
     text = os.environ.get("GRSNN_LAVA_TIMEOUT", "1800")
     if not re.fullmatch(r"\d+(\.\d+)?", text) or not float(text):
         raise InputError(f"GRSNN_LAVA_TIMEOUT is {text!r}; give a number of seconds.")
@@ -38,18 +40,21 @@ def deadline_seconds() -> float:
 
 
 class _Worker:
+    """A running worker, seen from its parent.
+
+    Jobs go to its standard input, results come through a pipe of their own, and all that it prints is kept
+    as a log, from which a crash is explained.
+    """
+
     def __init__(self, may_idle: bool) -> None:
-        self._deadline, self._may_idle, self._log = deadline_seconds(), may_idle, b""
+        self._deadline = deadline_seconds()
+        self._may_idle = may_idle
+        self._log = b""
         self._results, writer = os.pipe()
+        search_path = json.dumps([entry for entry in sys.path if entry])
         try:
             self.process = subprocess.Popen(
-                [
-                    sys.executable,
-                    "-c",
-                    _START,
-                    json.dumps([entry for entry in sys.path if entry]),
-                    str(writer),
-                ],
+                [sys.executable, "-c", _START, search_path, str(writer)],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=subprocess.STDOUT,
@@ -60,29 +65,33 @@ class _Worker:
         finally:
             os.close(writer)
         assert self.process.stdin and self.process.stdout
-        self._input, self._output = self.process.stdin, self.process.stdout
+        self._input = self.process.stdin
+        self._output = self.process.stdout
         self._unsent = memoryview(b"")
         self._selector = selectors.DefaultSelector()
         self._selector.register(self._results, selectors.EVENT_READ)
         self._selector.register(self._output, selectors.EVENT_READ)
 
     def give(self, jobs: list[Job]) -> None:
-        """The jobs are written while results are awaited, so that the deadline covers that too."""
+        """Queue the jobs. They are written while results are awaited, so the deadline covers that too."""
         self._unsent = memoryview(pickle.dumps(jobs))
         os.set_blocking(self._input.fileno(), False)
         self._selector.register(self._input, selectors.EVENT_WRITE)
 
     def _processor_time(self) -> float:
-        """What the working processes have used. The worker itself only polls, once it has a child."""
+        """The seconds that the working processes have used. Once it has a job, the worker only polls."""
         total = 0.0
         with contextlib.suppress(psutil.Error):
             worker = psutil.Process(self.process.pid)
             children = worker.children(recursive=True)
-            for process in children if len(children) > 1 else [worker]:
-                total += sum(process.cpu_times()[:2])
+            working = children if len(children) > 1 else [worker]  # its first child tracks shared memory
+            for process in working:
+                times = process.cpu_times()
+                total += times.user + times.system
         return total
 
     def _write(self) -> None:
+        """Write as much of the jobs as the pipe takes."""
         try:
             self._unsent = self._unsent[os.write(self._input.fileno(), self._unsent) :]
         except BrokenPipeError:
@@ -91,46 +100,61 @@ class _Worker:
             self._selector.unregister(self._input)
 
     def _read_log(self) -> bool:
+        """Add what the worker printed to the end of the log. Gives False once the output has closed."""
         text = self._output.read(1 << 16)
         self._log = (self._log + text)[-(1 << 16) :]
         return bool(text)
 
     def _ended(self) -> bool:
-        """Without reaping the worker, so that its group's number cannot be given to another."""
+        """Whether the worker has exited. It is not reaped, so its group's number cannot go to another."""
         return psutil.Process(self.process.pid).status() == psutil.STATUS_ZOMBIE
 
     def read(self, size: int) -> bytes:
-        record, used = bytearray(), -1.0
-        start = busy = checked = time.monotonic()
+        """The next `size` bytes of results. Raises `GrsnnError` if Lava crashes, stalls or takes too long."""
+        record = bytearray()
+        started = last_busy = last_checked = time.monotonic()
+        processor_time = -1.0
         while len(record) < size:
-            if self._ended():  # its last results may be waiting; anything it left behind must not add more
-                self._kill()
-            ready = {key.fileobj for key, _ in self._selector.select(0.2)}
-            if self._input in ready:
-                self._write()
-            if self._output in ready and not self._read_log():
-                self._selector.unregister(self._output)
-            if self._results in ready:
-                if not (more := os.read(self._results, size - len(record))):
-                    raise self._crash()
-                record += more
-            if (now := time.monotonic()) - checked > 1:
-                checked, before, used = now, used, self._processor_time()
-                busy = now if used != before or self._may_idle else busy
-            if len(record) < size and (now - start > self._deadline or now - busy > IDLE_SECONDS):
-                why = "stalled" if now - busy > IDLE_SECONDS else f"gave no result in {self._deadline:g} s"
+            record += self._poll(size - len(record))
+            now = time.monotonic()
+            if now - last_checked > 1:
+                last_checked = now
+                earlier = processor_time
+                processor_time = self._processor_time()
+                if self._may_idle or processor_time != earlier:
+                    last_busy = now
+            stalled = now - last_busy > IDLE_SECONDS
+            if len(record) < size and (stalled or now - started > self._deadline):
+                why = "stalled" if stalled else f"gave no result in {self._deadline:g} s"
                 raise GrsnnError(
-                    f"Lava {why} and was stopped. Try again, raise GRSNN_LAVA_TIMEOUT, or use --backend fast."
+                    f"Lava {why} and was stopped. Try again, raise GRSNN_LAVA_TIMEOUT, "
+                    f"or use {spell('backend', 'fast')}."
                 )
         return bytes(record)
 
+    def _poll(self, most: int) -> bytes:
+        """Serve the pipes that are ready within a moment, and give up to `most` bytes of results."""
+        if self._ended():  # its last results may be waiting; anything it left behind must not add more
+            self._kill()
+        ready = {key.fileobj for key, _ in self._selector.select(0.2)}
+        if self._input in ready:
+            self._write()
+        if self._output in ready and not self._read_log():
+            self._selector.unregister(self._output)
+        if self._results not in ready:
+            return b""
+        results = os.read(self._results, most)
+        if not results:
+            raise self._crash()
+        return results
+
     def _crash(self) -> GrsnnError:
+        """End the worker, and give the error that names the first exception in its log."""
         self.end(0)
-        errors = re.findall(
-            r"^[\w.]*(?:Error|Exception)\b.*", self._log.decode(errors="replace"), re.MULTILINE
-        )
+        log = self._log.decode(errors="replace")
+        errors = re.findall(r"^[\w.]*(?:Error|Exception)\b.*", log, re.MULTILINE)
         reason = errors[0][:200] if errors else "one of its processes was killed, perhaps for want of memory"
-        return GrsnnError(f"Lava crashed: {reason}. Try again, or use --backend fast.")
+        return GrsnnError(f"Lava crashed: {reason}. Try again, or use {spell('backend', 'fast')}.")
 
     def _drain(self, seconds: float) -> None:
         """Wait for the end of the output, which comes when the last process that shares it has gone."""
@@ -146,6 +170,7 @@ class _Worker:
                 kill(self.process.pid, signal.SIGKILL)
 
     def end(self, grace: float) -> None:
+        """Give the worker `grace` seconds to finish, then kill all its processes and close the pipes."""
         if self._output.closed:
             return
         try:
@@ -168,11 +193,13 @@ def lava_session(jobs: list[Job], *, may_idle: bool = False) -> Iterator[Callabl
     """
     require_lava()
     if not hasattr(os, "fork"):
-        raise InputError("Lava needs Linux or macOS (on Windows, WSL). Use --backend fast.")
-    worker, grace = _Worker(may_idle), 0
+        raise InputError(f"Lava needs Linux or macOS (on Windows, WSL). Use {spell('backend', 'fast')}.")
+    worker = _Worker(may_idle)
+    grace = 0
     try:
         worker.give(jobs)
         yield worker.read
-        grace = 30 * may_idle  # a chip must be released in good order; a simulator need not be
+        if may_idle:
+            grace = RELEASE_SECONDS
     finally:
         worker.end(grace)

@@ -1,86 +1,116 @@
-"""What a layout would cost in Lava, worked out before anything is built."""
+"""What a network would take of this machine in Lava, worked out before anything is built."""
 
 from __future__ import annotations
 
 import shutil
 from pathlib import Path
 
-from grsnn.compile.circuit import parallel_rank
-from grsnn.compile.network import Network, bias_digits
+from grsnn.compile.clock import bias_digits
+from grsnn.compile.delay_network import LONGEST_HOP, DelayNetwork
+from grsnn.compile.expansion import parallel_edge_index
+from grsnn.compile.network import Network
 from grsnn.core import limits
-from grsnn.core.errors import InputError, require_choice
+from grsnn.core.errors import InputError
+from grsnn.core.options import spell
+from grsnn.deploy.options import LAYOUT, SYNAPSES
 from grsnn.deploy.worker import CHANNEL_SLOTS
 
-LAYOUTS = ("packed", "per-entity")
-SYNAPSE_MODELS = ("auto", "sparse", "stock", "fused")
 MOST_PROCESSES = 256
 DESCRIPTORS_PER_PROCESS = 24
 BYTES_PER_PROCESS = 30e6
 BYTES_PER_SYNAPSE = 130  # at the peak, over the builder and the process that holds them
 BYTES_PER_NEURON = 400
 LARGEST_EXPANSION = 12_000_000  # synapses; above it `auto` leaves them unexpanded
-
-
-def process_count(network: Network, layout: str, synapses: str) -> int:
-    """At most how many OS processes Lava starts."""
-    if synapses == "fused":
-        return 4
-    edges, relays, digits = network.graph.edges, network.relays, len(bias_digits(network.layer.bias))
-    relayed = int((relays.of_edge >= 0).sum())
-    if layout == "packed":
-        return 6 + digits + (int(parallel_rank(network).max(initial=0)) + 1) * (1 + (relayed > 0))
-    both_ways = relayed * (not network.delays.all())
-    return 3 + edges.entity_count * (1 + digits) + len(edges) + both_ways + 2 * len(relays)
-
-
-def _require_processes(network: Network, layout: str, processes: int) -> None:
-    import resource
-
-    descriptors, allowed = DESCRIPTORS_PER_PROCESS * processes, resource.getrlimit(resource.RLIMIT_NOFILE)[1]
-    allowed = descriptors if allowed == resource.RLIM_INFINITY else allowed
-    if processes > MOST_PROCESSES or descriptors > allowed:
-        graph = network.graph
-        raise InputError(
-            f"the {layout} layout of {len(graph.entities):,} entities and {len(graph.edges):,} edges needs "
-            f"{processes:,} OS processes and about {descriptors:,} open files; "
-            f"the limits are {MOST_PROCESSES} "
-            f"and {allowed:,}. Use {'--synapses fused' if layout == 'packed' else '--layout packed'}."
-        )
-
-
-def _require_room(network: Network, layout: str, synapses: str) -> None:
-    processes = process_count(network, layout, synapses)
-    _require_processes(network, layout, processes)
-    expanded = 0 if synapses == "fused" else network.synapses
-    buffers = (
-        0
-        if synapses == "fused"
-        else (processes if layout == "packed" else 4) * (network.config.longest_delay + 2)
-    )
-    shared = 4 * CHANNEL_SLOTS * network.neurons * (10 + 2 * buffers)
-    needed = processes * BYTES_PER_PROCESS + expanded * BYTES_PER_SYNAPSE + network.neurons * BYTES_PER_NEURON
-    advice = "Use --backend fast." if synapses == "fused" else "Use --synapses fused, with the packed layout."
-    what = f"running {network.neurons:,} neurons and {network.synapses:,} synapses this way in Lava"
-    limits.require_memory(needed + shared, what, advice)
-    if Path("/dev/shm").is_dir() and shared > (free := shutil.disk_usage("/dev/shm").free):
-        raise InputError(
-            f"{what} needs {shared / 1e6:,.0f} MB in /dev/shm and {free / 1e6:,.0f} MB is free. {advice}"
-        )
+SHARED_MEMORY = Path("/dev/shm")
 
 
 def choose_synapses(network: Network, layout: str, synapses: str) -> str:
     """How the synapses are to be simulated. Raises `InputError` if that cannot be done on this machine."""
-    require_choice("--layout", layout, LAYOUTS)
-    require_choice("--synapses", synapses, SYNAPSE_MODELS)
+    LAYOUT.checked(layout)
+    SYNAPSES.checked(synapses)
     if layout == "per-entity" and synapses == "fused":
-        raise InputError("fused synapses serve all entities at once; use them with --layout packed.")
-    if synapses == "auto" and layout == "packed":
-        try:
-            if network.synapses <= LARGEST_EXPANSION:
-                return choose_synapses(network, layout, "sparse")
-        except InputError:
-            pass
-        synapses = "fused"
-    synapses = "sparse" if synapses == "auto" else synapses
-    _require_room(network, layout, synapses)
+        raise InputError(
+            f"fused synapses serve all entities at once; use them with {spell('layout', 'packed')}."
+        )
+    if synapses == "auto":
+        synapses = "sparse" if layout == "per-entity" or _can_expand(network) else "fused"
+    _require_processes(network, layout, synapses)
+    _require_memory(network, layout, synapses)
     return synapses
+
+
+def _can_expand(network: Network) -> bool:
+    """Whether this machine can hold every synapse of the packed layout."""
+    if network.synapses > LARGEST_EXPANSION:
+        return False
+    try:
+        choose_synapses(network, "packed", "sparse")
+    except InputError:
+        return False
+    return True
+
+
+def process_count(network: Network, layout: str, synapses: str) -> int:
+    """At most how many OS processes Lava starts: one for each population and projection, and a few more."""
+    if synapses == "fused":
+        return 4
+    edges = network.graph.edges
+    clock_projections = len(bias_digits(network.layer.bias))
+    relayed_edges = int((network.relays.of_edge >= 0).sum())
+    if layout == "packed":
+        most_parallel = int(parallel_edge_index(network).max(initial=0)) + 1
+        return 6 + clock_projections + most_parallel * (2 if relayed_edges else 1)
+    # A relayed edge also has direct synapses if some of its delays are 0.
+    edge_projections = len(edges) + (0 if network.delays.all() else relayed_edges)
+    return 3 + edges.entity_count * (1 + clock_projections) + edge_projections + 2 * len(network.relays)
+
+
+def _require_processes(network: Network, layout: str, synapses: str) -> None:
+    """Refuse more OS processes, or more open files, than can be had."""
+    import resource
+
+    processes = process_count(network, layout, synapses)
+    descriptors = DESCRIPTORS_PER_PROCESS * processes
+    _, allowed = resource.getrlimit(resource.RLIMIT_NOFILE)
+    if allowed == resource.RLIM_INFINITY:
+        allowed = descriptors
+    if processes > MOST_PROCESSES or descriptors > allowed:
+        graph = network.graph
+        remedy = spell("synapses", "fused") if layout == "packed" else spell("layout", "packed")
+        raise InputError(
+            f"the {layout} layout of {len(graph.entities):,} entities and {len(graph.edges):,} edges needs "
+            f"{processes:,} OS processes and about {descriptors:,} open files; "
+            f"the limits are {MOST_PROCESSES} and {allowed:,}. Use {remedy}."
+        )
+
+
+def _require_memory(network: Network, layout: str, synapses: str) -> None:
+    """Refuse more memory, or more of the shared memory that holds Lava's channels, than is free."""
+    processes = process_count(network, layout, synapses)
+    private = processes * BYTES_PER_PROCESS + network.neurons * BYTES_PER_NEURON
+    if synapses == "fused":
+        buffer_slots = 0
+        advice = f"Use {spell('backend', 'fast')}."
+    else:
+        private += network.synapses * BYTES_PER_SYNAPSE
+        buffers = processes if layout == "packed" else 4
+        buffer_slots = buffers * (network.config.longest_delay + 2)
+        advice = f"Use {spell('synapses', 'fused')}, with the packed layout."
+    shared = 4 * CHANNEL_SLOTS * network.neurons * (10 + 2 * buffer_slots)
+
+    what = f"running {network.neurons:,} neurons and {network.synapses:,} synapses this way in Lava"
+    limits.require_memory(private + shared, what, advice)
+    if SHARED_MEMORY.is_dir() and shared > (free := shutil.disk_usage(SHARED_MEMORY).free):
+        raise InputError(
+            f"{what} needs {shared / 1e6:,.0f} MB in {SHARED_MEMORY} "
+            f"and {free / 1e6:,.0f} MB is free. {advice}"
+        )
+
+
+def require_memory_for_delays(network: DelayNetwork) -> None:
+    """Refuse a delay network that Lava could not hold in the memory that is free."""
+    synapses = network.neurons * len(network.steps)
+    neurons = network.neurons * network.nodes
+    needed = synapses * BYTES_PER_SYNAPSE + neurons * (BYTES_PER_NEURON + 16 * LONGEST_HOP)
+    advice = f"Lower {spell('neurons')}, or use {spell('backend', 'fast')}."
+    limits.require_memory(needed, "this network in Lava", advice)

@@ -2,10 +2,12 @@
 
 from typing import TYPE_CHECKING
 
-from grsnn.core.lazy import lazy_exports
+import lazy_loader
 
 if TYPE_CHECKING:
-    from grsnn.energy.account import estimate_energy, formula_energy
+    from grsnn.energy.estimation import estimate_energy as estimate_energy
+    from grsnn.energy.estimation import formula_energy as formula_energy
 
-__all__ = ["estimate_energy", "formula_energy"]
-__getattr__ = lazy_exports(__name__, {"account": "estimate_energy formula_energy"})
+__getattr__, __dir__, __all__ = lazy_loader.attach(
+    __name__, submod_attrs={"estimation": ["estimate_energy", "formula_energy"]}
+)

@@ -9,15 +9,16 @@ from typing import Any
 
 from grsnn.core.errors import InputError, require_choice, require_range
 from grsnn.core.files import PathLike
+from grsnn.core.options import spell
 from grsnn.core.sourced import Constant, constants, overridden, read_toml
+from grsnn.energy.options import COST_TABLES, COSTS
 
-TABLES = ("paper", "integer", "loihi1")
 MJ_PER_PJ = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
 class Costs:
-    """Constants by name, each with its source. `costs[name]` is the value."""
+    """A cost table: constants by name, each with its source. `costs[name]` is the value."""
 
     name: str
     title: str
@@ -28,28 +29,36 @@ class Costs:
 
     @property
     def mac_pj(self) -> float:
+        """The energy of a multiply-accumulate."""
         return self["multiply_pj"] + self["accumulate_pj"]
 
     def to_json(self) -> dict[str, Any]:
         return asdict(self)
 
 
-def load_costs(table: PathLike = "paper") -> Costs:
-    """One of `TABLES`, or a TOML file with a `title`, a `base` table, and the constants that differ."""
-    if table in TABLES:
-        tables = read_toml(Path(__file__).with_name("costs.toml"))
-        chosen = tables[str(table)]
-        return Costs(
-            str(table), chosen["title"], constants(chosen["constants"] | tables["static"]["constants"])
-        )
+def load_costs(table: PathLike = COSTS.default) -> Costs:
+    """One of `COST_TABLES`, or a TOML file with a `title`, a `base` table, and the constants that differ."""
+    if table in COST_TABLES:
+        return _built_in(str(table))
     if not Path(table).exists():
         raise InputError(
-            f"--costs is {str(table)!r}; choose one of {', '.join(TABLES)}, or give a TOML file."
+            f"{spell('costs')} is {str(table)!r}; choose one of {', '.join(COST_TABLES)}, "
+            "or give a TOML file.",
+            parameter="costs",
         )
+    name = Path(table).name
     changes = read_toml(table)
-    base, title = changes.pop("base", "paper"), str(changes.pop("title", f"The costs in {Path(table).name}"))
-    require_choice(f"{table}: base", base, TABLES)
-    merged = overridden(load_costs(base).constants, changes, table)
-    for name, constant in merged.items():
-        require_range(f"{table}: {name}", constant.value, 0, 10**9, whole=False)
-    return Costs(Path(table).name, title, merged)
+    base = changes.pop("base", COSTS.default)
+    title = str(changes.pop("title", f"The costs in {name}"))
+    require_choice(f"{table}: base", base, COST_TABLES)
+    merged = overridden(_built_in(base).constants, changes, table)
+    for key, constant in merged.items():
+        require_range(f"{table}: {key}", constant.value, 0, 10**9, whole=False)
+    return Costs(name, title, merged)
+
+
+def _built_in(name: str) -> Costs:
+    """A table of costs.toml, with the constants of static power that all of them share."""
+    tables = read_toml(Path(__file__).with_name("costs.toml"))
+    entries = tables[name]["constants"] | tables["static"]["constants"]
+    return Costs(name, tables[name]["title"], constants(entries))

@@ -4,41 +4,36 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from grsnn.core import limits
-from grsnn.core.errors import require_range
 from grsnn.energy.costs import MJ_PER_PJ, Costs
 
 
 @dataclass(frozen=True)
 class Sizes:
-    """`edges` are directed: each fact counts twice."""
+    """The sizes of a network. `edges` are directed, so each fact counts twice; `neurons` are per entity."""
 
     entities: int
     edges: int
-    neurons: int = 32
-    time_steps: int = 10
-    max_delay: int = 4
-
-    def __post_init__(self) -> None:
-        require_range("--entities", self.entities, 1, 10**15)
-        require_range("--edges", self.edges, 0, 10**15)
-        require_range("--neurons", self.neurons, 1, 10**6)
-        require_range("--time-steps", self.time_steps, 1, 10**6)
-        require_range("--max-delay", self.max_delay, 0, limits.DELAY)
+    neurons: int
+    time_steps: int
+    max_delay: int
 
     @property
     def updates(self) -> int:
+        """The neuron updates of one query."""
         return self.time_steps * self.neurons * self.entities
 
     @property
     def dense_ops(self) -> int:
-        """The synaptic operations if every neuron fired at every step."""
+        """The synaptic operations of one query, if every neuron fired at every step."""
         return self.time_steps * self.neurons**2 * self.edges
 
 
 @dataclass(frozen=True)
 class Formula:
-    """Per query. As in the paper, the ring buffers' energy and memory come on top of the rest."""
+    """What the paper's formula gives for one query.
+
+    As in the paper, the energy and the memory of the delays' ring buffers come on top of the rest.
+    """
 
     energy_mj: float
     delay_energy_mj: float
@@ -50,25 +45,27 @@ class Formula:
 
 
 def by_formula(sizes: Sizes, spike_rate: float, costs: Costs) -> Formula:
-    require_range("--spike-rate", spike_rate, 0, 1, whole=False)
-    operations, population = sizes.dense_ops * spike_rate, sizes.neurons * sizes.entities
+    """The paper's estimate, in which every neuron fires at the mean rate."""
+    operations = sizes.dense_ops * spike_rate
+    all_neurons = sizes.neurons * sizes.entities
+    buffer_steps = sizes.updates if sizes.max_delay else 0
     return Formula(
         energy_mj=(operations * costs["accumulate_pj"] + sizes.updates * costs["update_pj"]) * MJ_PER_PJ,
-        delay_energy_mj=sizes.updates * costs["delay_pj"] * MJ_PER_PJ * (sizes.max_delay > 0),
+        delay_energy_mj=buffer_steps * costs["delay_pj"] * MJ_PER_PJ,
         synaptic_ops=operations,
         neuron_updates=sizes.updates,
         spike_rate=spike_rate,
-        memory_words=2 * population + sizes.neurons**2 * sizes.edges,
-        delay_memory_words=population * sizes.max_delay,
+        memory_words=2 * all_neurons + sizes.neurons**2 * sizes.edges,
+        delay_memory_words=all_neurons * sizes.max_delay,
     )
 
 
 def non_spiking_mj(sizes: Sizes, costs: Costs) -> float:
-    """The paper's counterpart: a layer per step, which applies W on every edge and adds a bias."""
+    """The energy of the paper's counterpart: a layer per step, which applies W on every edge, and a bias."""
     return (sizes.dense_ops * costs.mac_pj + sizes.updates * costs["accumulate_pj"]) * MJ_PER_PJ
 
 
 def summing_non_spiking_mj(sizes: Sizes, costs: Costs) -> float:
-    """A thriftier counterpart, which adds up its messages and then applies W once per entity."""
+    """The energy of a thriftier counterpart, which adds up its messages and applies W once per entity."""
     additions = sizes.time_steps * sizes.neurons * sizes.edges + sizes.updates
     return (sizes.updates * sizes.neurons * costs.mac_pj + additions * costs["accumulate_pj"]) * MJ_PER_PJ

@@ -10,11 +10,11 @@ from grsnn.cli.warnings import warn_of_overflows
 from grsnn.core.errors import InputError
 
 if TYPE_CHECKING:
-    from grsnn.energy.account import EnergyReport
+    from grsnn.energy.report.files import EnergyReport
 
 
 def show_energy(report: "EnergyReport") -> None:
-    from grsnn.energy import summary
+    from grsnn.energy.report import tables as summary
 
     show(summary.headline(report), *([summary.breakdown(report, report.counted)] if report.counted else []))
 
@@ -38,7 +38,7 @@ def energy(
 ) -> None:
     """Estimate the energy of a query."""
     from grsnn.energy import estimate_energy, formula_energy
-    from grsnn.energy.export import require_report_path
+    from grsnn.energy.report.files import require_report_path
 
     given = {
         "entities": entities,

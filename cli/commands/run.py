@@ -12,7 +12,7 @@ from grsnn.core.errors import InputError
 from grsnn.core.tables import Table
 
 if TYPE_CHECKING:
-    from grsnn.deploy.answering import Reply
+    from grsnn.deploy.replies import Reply
 
 
 def reply_table(reply: "Reply", labels: Mapping[str, str]) -> Table:
@@ -53,7 +53,7 @@ def run(
     json: o.Json = False,
 ) -> None:
     """Answer a question, or a file of them."""
-    from grsnn.core.files import require_writable
+    from grsnn.core.files import format_of, require_writable
     from grsnn.deploy import replies, run_many
 
     if queries and (head or tail or relation or spikes):
@@ -61,7 +61,7 @@ def run(
     for path in filter(None, (output, spikes)):
         require_writable(path, subject, queries, names, graph)
     if output:
-        replies.require_format(output)
+        format_of(output, replies.FORMATS)
     labels = o.read_labels(names)
     found = run_many(
         subject,

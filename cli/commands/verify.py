@@ -10,7 +10,7 @@ from grsnn.core.errors import GrsnnError
 from grsnn.core.tables import Table
 
 if TYPE_CHECKING:
-    from grsnn.deploy.verification import Verification
+    from grsnn.deploy.verification.results import Verification
 
 
 def show_verification(result: "Verification") -> None:

@@ -18,18 +18,20 @@ def _load_lava() -> None:
     the fork start method, which Lava needs, in a way that raises if any was selected before.
     """
     require_lava()
-    dataclass, set_start_method = dataclasses.dataclass, multiprocessing.set_start_method
+    dataclass = dataclasses.dataclass
+    set_start_method = multiprocessing.set_start_method
 
     def hashable_encoders(cls: Any = None, /, **options: Any) -> Any:
         if cls is not None and cls.__name__.endswith("Encoder"):
             options["unsafe_hash"] = True
         return dataclass(cls, **options)
 
+    def force_start_method(method: str) -> None:
+        set_start_method(method, force=True)
+
     with (
         mock.patch.object(dataclasses, "dataclass", hashable_encoders),
-        mock.patch.object(
-            multiprocessing, "set_start_method", lambda method: set_start_method(method, force=True)
-        ),
+        mock.patch.object(multiprocessing, "set_start_method", force_start_method),
     ):
         import_module("lava.magma.compiler.var_model")
         import_module("lava.magma.runtime.message_infrastructure.multiprocessing")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from lava.magma.core.decorator import implements, requires, tag
@@ -15,6 +15,7 @@ from lava.magma.core.process.process import AbstractProcess
 from lava.magma.core.resources import CPU
 from lava.magma.core.sync.protocols.loihi_protocol import LoihiProtocol
 from lava.proc.sparse.models import PyDelaySparseModelBitAcc
+from lava.proc.sparse.process import DelaySparse
 
 from grsnn.compile.network import Network
 from grsnn.core.arrays import Array
@@ -23,33 +24,50 @@ from grsnn.simulate.kernels.forward import synaptic_input
 from grsnn.simulate.kernels.simd import KernelSizes, kernel
 
 
+class SynapsesBySender(NamedTuple):
+    """A projection's synapses, in which those of sender s are from `start[s]` up to `start[s + 1]`."""
+
+    start: Array
+    cell: Array  # [synapse]: its place in the flattened delay buffer [receiver, delay]
+    weight: Array  # [synapse]
+
+
+Spikes = Array  # [sender]: booleans of one step
+DelayBuffer = Array  # [receiver, delay], flattened
+
+
 @kernel
-def add_columns(start: Any, cell: Any, weight: Any, spikes: Any, out: Any) -> None:
+def deliver_spikes(synapses: SynapsesBySender, spikes: Spikes, buffer: DelayBuffer) -> None:
+    """Add the weights of each neuron that fired to the buffer."""
     for sender in range(len(spikes)):
         if spikes[sender]:
-            for synapse in range(start[sender], start[sender + 1]):
-                out[cell[synapse]] += weight[synapse]
+            for synapse in range(synapses.start[sender], synapses.start[sender + 1]):
+                buffer[synapses.cell[synapse]] += synapses.weight[synapse]
 
 
 class EventDrivenDelaySparse(PyDelaySparseModelBitAcc):
-    """The stock model, except that it visits only the synapses of neurons that fired.
+    """Lava's model of `DelaySparse`, except that it visits only the synapses of neurons that fired.
 
     The stock one rebuilds a matrix of all delays at every step.
     """
 
     @cached_property
-    def _columns(self) -> tuple[Array, Array, Array]:
-        """The synapses by sender, each with its cell in the buffer [receiver, delay]."""
+    def _by_sender(self) -> SynapsesBySender:
         weights = self.weights.tocsc()
         senders = np.repeat(np.arange(weights.shape[1]), np.diff(weights.indptr))
         delays = np.asarray(self.delays[weights.indices, senders]).ravel()
         cells = weights.indices.astype(np.int64) * self.a_buff.shape[1] + delays
-        return weights.indptr.astype(np.uint32), cells.astype(np.uint32), weights.data.astype(np.int16)
+        return SynapsesBySender(
+            weights.indptr.astype(np.uint32), cells.astype(np.uint32), weights.data.astype(np.int16)
+        )
 
     def calc_act(self, s_in: Array) -> Array:
         out = np.zeros(self.a_buff.shape, np.int32)
-        add_columns(*self._columns, s_in, out.ravel())
+        deliver_spikes(self._by_sender, s_in, out.ravel())
         return out
+
+
+EVENT_DRIVEN_MODELS = {DelaySparse: EventDrivenDelaySparse}
 
 
 class GraphSynapses(AbstractProcess):
@@ -60,28 +78,36 @@ class GraphSynapses(AbstractProcess):
 
     def __init__(self, network: Network, relations: Array) -> None:
         super().__init__(network=network, relations=relations)
-        self.s_in, self.a_out = InPort(shape=(network.neurons,)), OutPort(shape=(network.neurons,))
+        self.s_in = InPort(shape=(network.neurons,))
+        self.a_out = OutPort(shape=(network.neurons,))
 
 
 @implements(proc=GraphSynapses, protocol=LoihiProtocol)
 @requires(CPU)
 @tag("fixed_pt")
 class GraphSynapsesModel(PyLoihiProcessModel):
+    """`GraphSynapses` on our kernels. At each step it sends the input that the earlier spikes caused."""
+
     s_in: PyInPort = LavaPyType(PyInPort.VEC_DENSE, bool, precision=1)
     a_out: PyOutPort = LavaPyType(PyOutPort.VEC_DENSE, np.int32, precision=16)
 
     def __init__(self, proc_params: Any) -> None:
         super().__init__(proc_params)
-        self._network, self._relations = proc_params["network"], proc_params["relations"]
-        config, edges = self._network.config, self._network.graph.edges
-        self._sizes, self._links = KernelSizes(config.neurons, config.longest_delay), ops.links_of(edges)
+        self._network = proc_params["network"]
+        self._relations = proc_params["relations"]
+        config = self._network.config
+        edges = self._network.graph.edges
+        self._sizes = KernelSizes(config.neurons, config.longest_delay)
+        self._links = ops.links_of(edges)
         self._spikes = ops.new_spikes(self._sizes, edges.entity_count, config.time_steps)
         self._scratch = ops.new_scratch(self._sizes, 0, np.int32)
         self._input = ops.aligned((edges.entity_count, self._sizes.lanes), np.int32)
 
     def run_spk(self) -> None:
-        network, sizes = self._network, self._sizes
-        n, (query, t) = network.config.neurons, divmod(self.time_step - 1, network.config.time_steps)
+        network = self._network
+        sizes = self._sizes
+        n = network.config.neurons
+        query, t = divmod(self.time_step - 1, network.config.time_steps)
         if t == 0:
             relation = self._relations[query]
             self._neurons = ops.integer_neurons(sizes, network.layer, relation, network.delays[relation])

@@ -2,104 +2,107 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
 from importlib import import_module
-from typing import Any
 
 import numpy as np
-from lava.magma.core.run_configs import Loihi2HwCfg, Loihi2SimCfg
-from lava.proc.sparse.process import DelaySparse
+from lava.magma.core.run_configs import Loihi2HwCfg
 
-from grsnn.compile.circuit import expand, per_entity
+from grsnn.compile.expansion import expand, per_entity, without_synapses
 from grsnn.compile.network import Network
 from grsnn.core.arrays import Array
-from grsnn.deploy.lava import stock
-from grsnn.deploy.lava.faster import EventDrivenDelaySparse, GraphSynapses, GraphSynapsesModel
-from grsnn.deploy.lava.host import Hook, Ports, host_process, models_by_instance, run
+from grsnn.deploy.lava.faster import EVENT_DRIVEN_MODELS, GraphSynapses, GraphSynapsesModel
+from grsnn.deploy.lava.host import Hook, Ports, attach_host, models_by_instance
+from grsnn.deploy.lava.stock import STOCK_MODELS, ProcessGraph, translate
+from grsnn.deploy.worker import Send
 
-Send = Callable[[bytes], None]
+# The process models of each value of the `synapses` option.
+_MODELS = {
+    "stock": STOCK_MODELS,
+    "sparse": STOCK_MODELS | EVENT_DRIVEN_MODELS,
+    "fused": STOCK_MODELS | {GraphSynapses: GraphSynapsesModel},
+}
 
 
-def _recorder(network: Network, send: Send) -> Hook:
-    """Collects each step's spikes, and sends them as [step, bit] when a query's last step is in."""
+def simulate(send: Send, network: Network, queries: Array, layout: str, synapses: str) -> None:
+    """Run rows of (source, query relation) in one runtime. Unless `synapses` is fused, they share the latter.
+
+    Between two queries the host writes the new biases, and clears all state.
+    """
+    graph = _fused_graph(network, queries) if synapses == "fused" else chip_part(network, queries[0], layout)
+    steps = network.config.time_steps
+    biases = [lif.bias_mant for lif in graph.outputs]
+    state = [lif.u for lif in graph.outputs] + [lif.v for lif in graph.outputs]
+    # Spikes still on their way would leak into the next query, so the synapses' buffers are cleared too.
+    state += [process.a_buff for process in graph.synapses]
+
+    def start_next_query(step: int, ports: Ports) -> None:
+        index = (step + 1) // steps
+        if index == len(queries):
+            return
+        source, relation = queries[index]
+        (neurons,) = without_synapses(network, relation).with_source(source).output_populations().values()
+        values = np.split(neurons.bias, len(biases))
+        values += [np.zeros(variable.shape, np.int32) for variable in state]
+        for port, value in zip(ports.variables, values, strict=True):
+            port.write(value)
+        for port in ports.variables:
+            port.wait()
+
+    host = attach_host(
+        _recorder(send, steps),
+        receives_from=[lif.s_out for lif in graph.outputs],
+        variables=biases + state,
+        between_steps=start_next_query,
+        period=steps,
+    )
+    host.run(len(queries) * steps, models_by_instance(graph.processes, _MODELS[synapses]))
+
+
+def chip_part(network: Network, query: Array, layout: str = "packed") -> ProcessGraph:
+    """All that goes on a chip for one query: stock processes, with the query in the source's biases."""
+    source, relation = query[:2]
+    circuit = expand(network, relation).with_source(source)
+    if layout == "per-entity":
+        circuit = per_entity(circuit, network.config.neurons)
+    return translate(circuit)
+
+
+def _fused_graph(network: Network, queries: Array) -> ProcessGraph:
+    """Lava's own neurons, in a loop with our one process for all synapses, which clears its own state."""
+    source, relation = queries[0, :2]
+    (lif,) = translate(without_synapses(network, relation).with_source(source)).outputs
+    fused = GraphSynapses(network, queries[:, 1])
+    lif.s_out.connect(fused.s_in)
+    fused.a_out.connect(lif.a_in)
+    return ProcessGraph(outputs=[lif], inner=[fused], synapses=[])
+
+
+def _recorder(send: Send, steps: int) -> Hook:
+    """A hook that collects each step's spikes, and sends them as [step, bit] after a query's last step."""
     rows: list[Array] = []
 
-    def record(_: int, ports: Ports) -> None:
-        rows.append(np.packbits(np.concatenate([port.recv() for port in ports[1]]) != 0))
-        if len(rows) == network.config.time_steps:
+    def record(_step: int, ports: Ports) -> None:
+        spikes = np.concatenate([port.recv() for port in ports.receivers]) != 0
+        rows.append(np.packbits(spikes))
+        if len(rows) == steps:
             send(np.concatenate(rows).tobytes())
             rows.clear()
 
     return record
 
 
-def _bias(network: Network, query: Array) -> Array:
-    return stock.injection(network.layer, network.neurons, query[1], query[0])
-
-
-def simulate(send: Send, network: Network, queries: Array, layout: str, synapses: str) -> None:
-    """Run `queries` in one runtime. Unless `synapses` is fused, they share a query relation."""
-    models = stock.STOCK_MODELS | {GraphSynapses: GraphSynapsesModel}
-    if synapses == "fused":
-        lif, fused = (
-            stock.lif(network.layer, _bias(network, queries[0])),
-            GraphSynapses(network, queries[:, 1]),
-        )
-        lif.s_out.connect(fused.s_in)
-        fused.a_out.connect(lif.a_in)
-        wired = stock.Wired([lif], [fused], [])
-    else:
-        circuit = expand(network, queries[0, 1])
-        circuit = per_entity(circuit, network.config.neurons) if layout == "per-entity" else circuit
-        wired = stock.wire(circuit, network.layer, _bias(network, queries[0]))
-        del circuit
-        models |= {DelaySparse: EventDrivenDelaySparse} if synapses == "sparse" else {}
-    steps, lifs = network.config.time_steps, wired.lifs
-    # Spikes still on their way would leak into the next query, so the synapses' buffers are cleared too.
-    cleared = [
-        *(lif.u for lif in lifs),
-        *(lif.v for lif in lifs),
-        *(process.a_buff for process in wired.synapses),
-    ]
-
-    def next_query(step: int, ports: Ports) -> None:
-        if (query := (step + 1) // steps) < len(queries):
-            biases = np.split(_bias(network, queries[query]), len(lifs))
-            values = [*biases, *(np.zeros(variable.shape, np.int32) for variable in cleared)]
-            for port, value in zip(ports[2], values, strict=True):
-                port.write(value)
-            for port in ports[2]:
-                port.wait()
-
-    variables = [*(lif.bias_mant for lif in lifs), *cleared]
-    host, model = host_process(
-        [], [lif.s_out for lif in lifs], variables, _recorder(network, send), next_query, steps
-    )
-    chosen = models_by_instance(wired.processes, models) | {host: model}
-    run(host, len(queries) * steps, Loihi2SimCfg(select_tag="fixed_pt", exception_proc_model_map=chosen))
-
-
-def chip_part(network: Network, query: Array) -> stock.Wired:
-    """All that goes on a chip for one query: stock processes, with the query in the source's biases."""
-    return stock.wire(expand(network, query[1]), network.layer, _bias(network, query))
-
-
-def _run_once(send: Send, network: Network, spikes: Any, config: type, known: Sequence[Any] = ()) -> None:
-    steps = network.config.time_steps
-    host, model = host_process([], [spikes], [], _recorder(network, send), lambda *_: None, steps + 1)
-    chosen = models_by_instance(known, stock.STOCK_MODELS) | {host: model}
-    run(host, steps, config(select_tag="fixed_pt", exception_proc_model_map=chosen))
-
-
 def on_chip(send: Send, network: Network, query: Array) -> None:
     """One query on Loihi 2, through Intel's extension. This has never been run."""
-    (lif,) = chip_part(network, query).lifs
+    steps = network.config.time_steps
+    (lif,) = chip_part(network, query).outputs
     adapter = import_module("lava.proc.embedded_io.spike").NxToPyAdapter(shape=lif.s_out.shape)
     lif.s_out.connect(adapter.inp)
-    _run_once(send, network, adapter.out, Loihi2HwCfg)
+    attach_host(_recorder(send, steps), receives_from=[adapter.out]).run(steps, {}, Loihi2HwCfg)
 
 
 def chip_part_on_simulator(send: Send, network: Network, query: Array) -> None:
     """`on_chip` without the adapter and the chip: as much of it as can be checked without one."""
-    wired = chip_part(network, query)
-    _run_once(send, network, wired.lifs[0].s_out, Loihi2SimCfg, wired.processes)
+    steps = network.config.time_steps
+    graph = chip_part(network, query)
+    host = attach_host(_recorder(send, steps), receives_from=[graph.outputs[0].s_out])
+    host.run(steps, models_by_instance(graph.processes, STOCK_MODELS))

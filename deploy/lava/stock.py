@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
-import numpy as np
+from lava.magma.core.process.process import AbstractProcess
 from lava.proc.graded.models import PyGradedVecModelFixed
 from lava.proc.graded.process import GradedVec
 from lava.proc.lif.models import PyLifModelBitAcc
@@ -15,12 +13,10 @@ from lava.proc.sparse.models import PyDelaySparseModelBitAcc, PySparseModelBitAc
 from lava.proc.sparse.process import DelaySparse, Sparse
 from lava.utils.weightutils import SignMode
 
-from grsnn.compile.circuit import Circuit, Population, Projection
-from grsnn.core import limits
-from grsnn.core.arrays import Array
-from grsnn.model.fixedpoint import DECAY_BITS, IntegerLayer
+from grsnn.compile.circuit import NO_DECAY, Circuit, Population, Projection, RelayPopulation
 
 MANTISSA_BITS = 9  # Lava keeps a signed weight in the top bits of nine
+GRADED_SPIKE_BITS = 16
 STOCK_MODELS = {
     LIF: PyLifModelBitAcc,
     GradedVec: PyGradedVecModelFixed,
@@ -30,81 +26,65 @@ STOCK_MODELS = {
 
 
 @dataclass(frozen=True)
-class Wired:
-    """`lifs` hold the network's neurons, in order; `helpers` are the relays and the clock."""
+class ProcessGraph:
+    """The connected Lava processes of a circuit.
 
-    lifs: list[Any]
-    helpers: list[Any]
-    synapses: list[Any]
+    `outputs` are those of its output populations, and `synapses` those of its projections, both in the
+    circuit's order. `inner` are the other populations, such as the relays and the clock.
+    """
+
+    outputs: list[LIF]
+    inner: list[AbstractProcess]
+    synapses: list[AbstractProcess]
 
     @property
-    def processes(self) -> list[Any]:
-        return [*self.lifs, *self.helpers, *self.synapses]
+    def processes(self) -> list[AbstractProcess]:
+        return [*self.outputs, *self.inner, *self.synapses]
 
 
-def injection(layer: IntegerLayer, size: int, relation: int, source: int) -> Array:
-    """The bias mantissas of all `size` neurons during one query."""
-    bias = np.zeros(size, np.int16)
-    bias.reshape(-1, len(layer.bias))[source] = layer.injection[relation]
-    return bias
+def translate(circuit: Circuit) -> ProcessGraph:
+    """A process for each population and each projection of a circuit, all connected."""
+    neurons = {name: _neuron_process(population) for name, population in circuit.populations.items()}
+    synapses = []
+    for projection in circuit.projections:
+        graded = isinstance(circuit.populations[projection.sender], RelayPopulation)
+        process = _synapse_process(projection, graded)
+        neurons[projection.sender].s_out.connect(process.s_in)
+        process.a_out.connect(neurons[projection.receiver].a_in)
+        synapses.append(process)
+    outputs = [neurons.pop(name) for name in circuit.outputs]
+    return ProcessGraph(outputs, list(neurons.values()), synapses)
 
 
-def lif(layer: IntegerLayer, bias: Array) -> Any:
-    lost = (1 << DECAY_BITS) - layer.decay
+def _neuron_process(population: Population) -> AbstractProcess:
+    if isinstance(population, RelayPopulation):
+        return GradedVec(shape=(population.size,), vth=0)
+    # Lava's decays are the share that is lost, and it adds one to that of the current.
     return LIF(
-        shape=bias.shape,
-        du=lost - 1,  # Lava adds one
-        dv=lost,
-        vth=layer.scale.threshold,
-        bias_mant=bias,
-        bias_exp=layer.injection_exponent,
+        shape=(population.size,),
+        du=NO_DECAY - population.current_decay - 1,
+        dv=NO_DECAY - population.voltage_decay,
+        vth=population.threshold,
+        bias_mant=population.bias.copy(),
+        bias_exp=population.bias_exponent,
     )
 
 
-def _neurons(population: Population, layer: IntegerLayer, bias: Array) -> Any:
-    if population.kind == "lif":
-        return lif(layer, bias[population.first : population.first + population.size])
-    if population.kind == "relay":
-        return GradedVec(shape=(population.size,), vth=0)
-    return LIF(shape=(1,), du=0, dv=0, vth=1, bias_mant=128)  # the clock: over threshold at every step
+def _synapse_process(projection: Projection, graded: bool) -> AbstractProcess:
+    """A `DelaySparse`, or for a projection without delays a `Sparse`, which may carry `graded` spikes.
 
-
-def _synapses(projection: Projection) -> Any:
-    """Lava would clip a weight, or hang on a delay, without a word; so both are checked here too.
-
-    The exponent is negative where the shift is less than the mantissa's padding. That floors nothing,
+    Levels are padded to Lava's mantissa, and its exponent takes the padding off again. That floors nothing,
     because every mantissa, and so every sum of them, is a multiple of what is shifted out.
     """
-    padding, levels, delays = MANTISSA_BITS - projection.bits, projection.levels, projection.delays
-    half = 1 << projection.bits - 1
-    if not -half <= levels.data.min() <= levels.data.max() < half:
-        raise ValueError(f"a weight does not fit {projection.bits} bits")
-    options = {
-        "weights": levels * (1 << padding),
-        "weight_exp": projection.shift - padding,
+    padding = MANTISSA_BITS - projection.bits
+    weights = {
+        "weights": projection.levels * (1 << padding),
+        "weight_exp": projection.exponent - padding,
         "num_weight_bits": projection.bits,
         "sign_mode": SignMode.MIXED,
     }
-    if delays is None:
-        return Sparse(num_message_bits=16 if projection.sender.kind == "relay" else 0, **options)
-    if not 0 <= delays.data.min() <= delays.data.max() <= limits.DELAY:
-        raise ValueError(f"a delay is outside 0 to {limits.DELAY}")
-    return DelaySparse(delays=delays, max_delay=int(delays.data.max()), **options)
-
-
-def join(made: Mapping[Population, Any], projections: Sequence[Projection]) -> list[Any]:
-    """Connect the populations' processes through a new synapse process for each projection."""
-    synapses = [_synapses(projection) for projection in projections]
-    for projection, process in zip(projections, synapses, strict=True):
-        made[projection.sender].s_out.connect(process.s_in)
-        process.a_out.connect(made[projection.receiver].a_in)
-    return synapses
-
-
-def wire(circuit: Circuit, layer: IntegerLayer, bias: Array) -> Wired:
-    made = {population: _neurons(population, layer, bias) for population in circuit.populations}
-    synapses = join(made, circuit.projections)
-    lifs = [process for population, process in made.items() if population.kind == "lif"]
-    return Wired(
-        lifs, [process for population, process in made.items() if population.kind != "lif"], synapses
-    )
+    if projection.delays is None:
+        return Sparse(num_message_bits=GRADED_SPIKE_BITS if graded else 0, **weights)
+    if graded:
+        raise ValueError("delayed graded spikes are not translated")
+    return DelaySparse(delays=projection.delays, max_delay=int(projection.delays.data.max()), **weights)

@@ -14,7 +14,7 @@ from commands import alive, shared_memory_of, start, wait_for
 
 from grsnn.compile import load_network
 from grsnn.core import GrsnnError
-from grsnn.deploy.engines import LavaEngine
+from grsnn.deploy.backends.lava_simulator import LavaEngine
 from grsnn.train import load_model, train
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="looks into /proc and /dev/shm")
@@ -153,7 +153,7 @@ import resource, sys
 import numpy as np, psutil
 from commands import shared_memory_of
 from grsnn.compile import load_network
-from grsnn.deploy.engines import LavaEngine
+from grsnn.deploy.backends.lava_simulator import LavaEngine
 
 resource.setrlimit(resource.RLIMIT_NOFILE, (1024, 1024))
 me, network = psutil.Process(), load_network(sys.argv[1])

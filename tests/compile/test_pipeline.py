@@ -5,13 +5,14 @@ import pytest
 from samples import all_spikes, awkward_graph, changed, graph_of, lively_model, some_queries
 
 from grsnn.compile import compile_model, load_network
-from grsnn.compile.circuit import expand
+from grsnn.compile.expansion import expand
 from grsnn.compile.ranges import proven_load
+from grsnn.compile.simulation import fast_engine
 from grsnn.compile.target import load_target
 from grsnn.core import GrsnnError, InputError
 from grsnn.core.data.families import families
 from grsnn.deploy import evaluate, run, verify
-from grsnn.deploy.verification import compare
+from grsnn.deploy.verification.comparison import compare
 from grsnn.energy import estimate_energy
 from grsnn.simulate.module_engines import module_engine
 from grsnn.train import train
@@ -37,7 +38,7 @@ def test_the_report_compares_before_and_after(trained):
 
 def test_a_small_graphs_ranges_are_proven():
     network = compile_model(star(3))
-    engine = network.fast_engine()
+    engine = fast_engine(network)
     all_spikes(engine, [(1, 0)])
     assert network.report["ranges"]["method"] == "proven"
     assert (
@@ -101,7 +102,7 @@ def test_a_model_trained_quantised_is_the_network(bits):
     assert (network.report["as_trained"], network.layer.scale.bits) == (True, bits)
     assert evaluate(model).metrics == evaluate(network).metrics
     np.testing.assert_array_equal(
-        all_spikes(network.fast_engine(), queries),
+        all_spikes(fast_engine(network), queries),
         all_spikes(module_engine(model.module(), network.graph, "torch"), queries),
     )
 
@@ -114,7 +115,7 @@ def test_the_synapse_count_is_that_of_the_largest_expansion(mapping, options):
     assert network.synapses == max(sum(p.levels.nnz for p in circuit.projections) for circuit in circuits)
     assert all(p.levels.data.all() for circuit in circuits for p in circuit.projections)
     if network.mapping == "summed" and options:
-        assert not any(p.sender is p.receiver for circuit in circuits for p in circuit.projections)
+        assert not any(p.sender == p.receiver for circuit in circuits for p in circuit.projections)
 
 
 def test_auto_picks_the_smaller_mapping():
@@ -158,7 +159,7 @@ def test_a_hub_that_would_round_all_weights_away_has_its_fan_in_limited(tmp_path
 @pytest.mark.parametrize("mapping", ["direct", "summed"])
 def test_a_limited_network_is_exact_on_every_back_end(mapping):
     network = compile_model(lively_model(awkward_graph(0, 40, 40)), fan_in=3, mapping=mapping)
-    queries, engine = some_queries(network.graph, count=12), network.fast_engine()
+    queries, engine = some_queries(network.graph, count=12), fast_engine(network)
     engine.incremental = True
     assert network.report["hubs"]["edges_dropped"] > 40
     assert compare(network, engine, queries).passed

@@ -9,9 +9,10 @@ from hypothesis import strategies as st
 from samples import awkward_graph, graph_of, lively_model, lowered
 
 from grsnn.compile import compile_model
-from grsnn.compile.checker import Checker, check_placement
-from grsnn.compile.circuit import expand
-from grsnn.compile.fitting import placed
+from grsnn.compile.expansion import CLOCK, ENTITIES, RELAYS, expand
+from grsnn.compile.mapping import candidate_mappings
+from grsnn.compile.place.checker import Checker, check_placement
+from grsnn.compile.place.fitting import place
 from grsnn.compile.target import load_target
 from grsnn.core import GrsnnError, InputError
 from grsnn.deploy import verify
@@ -30,13 +31,15 @@ def small_chip(tmp_path_factory):
 
 def rows_from_matrices(network, relation):
     """Synapse words and input axons of each core, from the synapses that Lava would be given."""
-    core, longest, bits = network.placement.core.ravel(), int(network.delays.max()), {}
-    first = {"lif": 0, "relay": network.neurons, "clock": -1}
+    core = network.placement.core.ravel()
+    longest = int(network.delays.max())
+    first = {ENTITIES: 0, RELAYS: network.neurons, CLOCK: -1}
+    bits = {}
     for each in expand(network, relation).projections:
         for row, column in zip(*each.levels.nonzero(), strict=True):
-            relayed = each.receiver.kind == "lif" and network.relay_counts[row // network.config.neurons]
-            reach = 0 if each.delays is None or relayed else longest - (each.receiver.kind == "relay")
-            key = core[first[each.receiver.kind] + row], first[each.sender.kind] + column
+            relayed = each.receiver == ENTITIES and network.relay_counts[row // network.config.neurons]
+            reach = 0 if each.delays is None or relayed else longest - (each.receiver == RELAYS)
+            key = core[first[each.receiver] + row], first[each.sender] + column
             bits[key] = bits.get(key, 0) + 12 + each.bits + reach.bit_length()
     rows = np.tile([0, 1], (network.placement.cores, 1))  # each core hears its own clock
     for (core_number, sender), size in bits.items():
@@ -55,7 +58,9 @@ def test_placements_are_within_every_limit_by_an_independent_count(
     small_chip, seed, mapping, min_delay, bits
 ):
     model = lively_model(awkward_graph(seed, 24, 30), seed, min_delay=min_delay)
-    network = placed(lowered(model, bits=bits), mapping, load_target(small_chip), None)
+    target = load_target(small_chip)
+    candidates = candidate_mappings(lowered(model, bits=bits), mapping, target, split_hubs=True)
+    network = place(candidates, target, None, mapping)
     worst, _ = check_placement(network)
     checker = Checker(network, network.placement)
     assert network.placement.chips == math.ceil(network.placement.cores / 4) > 1
@@ -88,7 +93,7 @@ def test_a_hub_is_split_and_stays_exact(small_chip, mapping):
 
 def test_a_hub_with_zero_delays_does_not_fit_and_the_advice_does(small_chip):
     hub = graph_of([(0, 0, leaf) for leaf in range(1, 140)])
-    with pytest.raises(GrsnnError, match=r"a neuron of 'e0' needs up to .* trained with --min-delay 1 \("):
+    with pytest.raises(GrsnnError, match=r"a neuron of 'e0' needs up to .* trained with min_delay=1 \("):
         compile_model(lively_model(hub), target_file=small_chip)
     assert compile_model(lively_model(hub, min_delay=1), target_file=small_chip).placement
 
@@ -96,7 +101,7 @@ def test_a_hub_with_zero_delays_does_not_fit_and_the_advice_does(small_chip):
 def test_too_few_chips_writes_nothing_and_says_what_would_fit(tmp_path):
     (chip := tmp_path / "chip.toml").write_text("cores_per_chip = 10")
     model = lively_model(awkward_graph(0, 60, 600), neurons=32, min_delay=1)
-    with pytest.raises(GrsnnError, match="It would fit with --mapping summed") as refusal:
+    with pytest.raises(GrsnnError, match="It would fit with mapping='summed'") as refusal:
         compile_model(model, tmp_path / "model.grsnn", target_file=chip, mapping="direct", chips=1)
     needed, more = map(int, re.search(r"needs (\d+) cores .* (\d+) cores more", str(refusal.value)).groups())
     assert needed - more == 10

@@ -13,11 +13,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from grsnn.compile import Network, compile_model, load_network
-from grsnn.compile.checker import check_placement
+from grsnn.compile.place.checker import check_placement
 from grsnn.core import InputError
 from grsnn.core.archive import peek
 from grsnn.deploy import run, verify
-from grsnn.deploy.engines import load
+from grsnn.deploy.loading import load
 from grsnn.energy import estimate_energy
 from grsnn.train import load_model, train
 

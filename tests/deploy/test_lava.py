@@ -12,10 +12,11 @@ from hypothesis import strategies as st
 from samples import all_spikes, at_threshold, awkward_graph, chain, changed, graph_of, lively_model, lowered
 
 from grsnn.compile import compile_model
+from grsnn.compile.simulation import fast_engine
 from grsnn.core import InputError
 from grsnn.deploy import evaluate, run, verify
-from grsnn.deploy.engines import LavaEngine
-from grsnn.deploy.verification import compare
+from grsnn.deploy.backends.lava_simulator import LavaEngine
+from grsnn.deploy.verification.comparison import compare
 from grsnn.deploy.worker import Job
 from grsnn.model.fixedpoint import Scale
 
@@ -56,7 +57,7 @@ def test_a_voltage_exactly_at_threshold_does_not_fire(layout, synapses):
     layer = network.layer
     assert (layer.injection << layer.injection_exponent == layer.scale.threshold << 6).all()
     assert_exact(network, [(1, 0), (2, 0)], layout, synapses)
-    assert all_spikes(network.fast_engine(), [(1, 0)])[0, 1, :2].any(axis=1).tolist() == [False, True]
+    assert all_spikes(fast_engine(network), [(1, 0)])[0, 1, :2].any(axis=1).tolist() == [False, True]
 
 
 @pytest.mark.parametrize("mapping", ["direct", "summed"])
@@ -129,11 +130,11 @@ def test_every_back_end_gives_the_same_answers(plain):
 def test_layouts_that_cannot_fit_are_refused_with_the_numbers(monkeypatch):
     network = lowered(lively_model(awkward_graph(0, 100, 300)))
     with pytest.raises(
-        InputError, match=r"100 entities and 804 edges needs [\d,]+ OS processes.*--layout packed"
+        InputError, match=r"100 entities and 804 edges needs [\d,]+ OS processes.*layout='packed'"
     ):
         LavaEngine(network, "per-entity")
     monkeypatch.setattr("grsnn.deploy.sizing.BYTES_PER_SYNAPSE", 1e9)
-    with pytest.raises(InputError, match=r"needs about .* GB .* --synapses fused"):
+    with pytest.raises(InputError, match=r"needs about .* GB .* synapses='fused'"):
         LavaEngine(network, "packed", "stock")
     assert LavaEngine(network).synapses == "fused"
 
@@ -146,7 +147,7 @@ def test_without_lava_the_message_has_the_command(monkeypatch, trained):
 
 
 def test_the_chip_back_end_says_what_is_missing(trained):
-    with pytest.raises(InputError, match=r"Intel's Lava extension.*--backend lava"):
+    with pytest.raises(InputError, match=r"Intel's Lava extension.*backend='lava'"):
         verify(trained / "model.grsnn", backend="loihi2")
 
 

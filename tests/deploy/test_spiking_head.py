@@ -60,7 +60,7 @@ def test_a_fault_planted_in_the_exported_head_is_caught(network, monkeypatch):
 
 
 def test_refusals(monkeypatch, tmp_path):
-    with pytest.raises(InputError, match="--head spiking"):
+    with pytest.raises(InputError, match="head='spiking'"):
         export_head(lively_model(awkward_graph(0)), tmp_path / "head.net")
     with pytest.raises(InputError, match="plain graph"):
         train([("a", "b"), ("b", "c")], head="spiking")

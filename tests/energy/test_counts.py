@@ -3,9 +3,9 @@ import pytest
 from samples import all_spikes, awkward_graph, chain, lively_model, lowered
 
 from grsnn.compile import compile_model
-from grsnn.compile.circuit import expand
+from grsnn.compile.expansion import CLOCK, ENTITIES, RELAYS, expand
 from grsnn.core import InputError
-from grsnn.deploy.engines import LavaEngine
+from grsnn.deploy.backends.lava_simulator import LavaEngine
 from grsnn.energy import estimate_energy, formula_energy
 from grsnn.energy.counting import COUNTS, Counter
 
@@ -51,19 +51,22 @@ def test_a_tiny_network_counted_on_paper(mapping):
 
 def counted_from_matrices(network, spikes, source, relation):
     """Spike by spike, through the synapse matrices that Lava was given."""
-    n, steps, circuit = network.config.neurons, spikes.shape[1], expand(network, relation)
+    _, steps, n = spikes.shape
+    circuit = expand(network, relation)
     core, chip = network.placement.core.ravel(), network.placement.chip
-    first = {"lif": 0, "relay": network.neurons}
+    first = {ENTITIES: 0, RELAYS: network.neurons}
     fired = np.zeros((steps + 64, len(core)), bool)
     fired[:steps, : network.neurons] = spikes.swapaxes(0, 1).reshape(steps, -1)
-    heard, synapses = np.zeros_like(fired), [[] for _ in core]
+    has_input, synapses = np.zeros_like(fired), [[] for _ in core]
     for each in circuit.projections:
-        for row, column in zip(*each.levels.nonzero(), strict=True) if each.sender.kind != "clock" else ():
+        if each.sender == CLOCK:
+            continue
+        for row, column in zip(*each.levels.nonzero(), strict=True):
             delay = 0 if each.delays is None else each.delays[row, column]
-            synapses[first[each.sender.kind] + column].append((first[each.receiver.kind] + row, delay))
+            synapses[first[each.sender] + column].append((first[each.receiver] + row, delay))
     table = {name: np.zeros(steps, int) for name in COUNTS[:8]}
     for t in range(steps):
-        fired[t, network.neurons :] = heard[t, network.neurons :]
+        fired[t, network.neurons :] = has_input[t, network.neurons :]
         for sender in np.flatnonzero(fired[t]):
             relay, cores = sender >= network.neurons, {core[receiver] for receiver, _ in synapses[sender]}
             table["relay_spikes" if relay else "spikes"][t] += 1
@@ -71,8 +74,8 @@ def counted_from_matrices(network, spikes, source, relation):
             table["core_messages"][t] += len(cores - {core[sender]})
             table["chip_messages"][t] += sum(chip[other] != chip[core[sender]] for other in cores)
             for receiver, delay in synapses[sender]:
-                heard[t + 1 + delay, receiver] = True
-        active = (heard[t] | fired[t])[: network.neurons] | (np.arange(network.neurons) // n == source)
+                has_input[t + 1 + delay, receiver] = True
+        active = (has_input[t] | fired[t])[: network.neurons] | (np.arange(network.neurons) // n == source)
         table["active_updates"][t], table["resting_updates"][t] = active.sum(), (~active).sum()
     return table
 

@@ -8,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from samples import all_spikes, awkward_graph, changed, graph_of, lively_model, lowered, some_queries
 
+from grsnn.compile.simulation import fast_engine
 from grsnn.model.fixedpoint import Scale
 from grsnn.simulate.module_engines import TorchEngine, float_engine
 from grsnn.train.batches import Sampler
@@ -62,7 +63,7 @@ def test_integer_kernels_equal_the_quantised_mode(seed, variant, bits, n):
     model = lively_model(awkward_graph(seed), seed, variant=variant, neurons=n)
     network, queries = lowered(model, bits=bits), some_queries(model.data.graph, seed)
     plain = all_spikes(TorchEngine(model.module(), network.graph, network.layer), queries)
-    np.testing.assert_array_equal(all_spikes(network.fast_engine(), queries), plain)
+    np.testing.assert_array_equal(all_spikes(fast_engine(network), queries), plain)
 
 
 @settings(max_examples=40)
@@ -77,7 +78,7 @@ def test_incremental_inference_is_exact(seed, variant, integer, plain):
     graph, outcomes = model.data.graph, []
     for incremental in (False, True):
         engine = (
-            lowered(model).fast_engine(1)
+            fast_engine(lowered(model), 1)
             if integer and variant != "plus"
             else float_engine(model.module(), graph, 1)
         )
@@ -109,7 +110,7 @@ def test_overflows_are_counted_as_with_unbounded_integers(sign):
     hub = graph_of([(0, 0, other) for other in range(1, 400)])
     model = changed(lively_model(hub, neurons=1, variant="none"), linear__weight=sign * 1.0, linear__bias=3.0)
     network, queries = lowered(model, scale=Scale(8, 1, 512)), np.array([[1, 0]] * 4)
-    fast, plain = network.fast_engine(), TorchEngine(model.module(), hub, network.layer)
+    fast, plain = fast_engine(network), TorchEngine(model.module(), hub, network.layer)
     spikes = all_spikes(fast, queries)
     np.testing.assert_array_equal(spikes, all_spikes(plain, queries))
     assert fast.range_usage == plain.range_usage
@@ -138,7 +139,7 @@ def test_our_neuron_equals_slayers():
         lively_model(graph_of([(0, 0, 1)]), 3, neurons=32, variant="none", time_steps=40), linear__bias=0.0
     )
     network = lowered(model, scale=Scale(8, 1, 256))
-    layer, spikes = network.layer, all_spikes(network.fast_engine(), [(0, 0)])[0]
+    layer, spikes = network.layer, all_spikes(fast_engine(network), [(0, 0)])[0]
     arriving = np.vstack([np.zeros(32), spikes[0, :-1] @ layer.weight.T * 2])
     lost = 1 - layer.decay / 4096
     neuron = slayer().neuron.cuba.Neuron(threshold=256 / 64, current_decay=lost, voltage_decay=lost)

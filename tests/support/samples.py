@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import torch
 
-from grsnn.compile.fitting import mapped
+from grsnn.compile.mapping import map_for_cpu
 from grsnn.compile.network import Network
 from grsnn.compile.target import load_target
 from grsnn.core import Dataset, Graph
@@ -58,7 +58,7 @@ def lowered(model, mapping="direct", bits=8, scale=None):
     layer = module.quantised(scale or module.dynamics().fit_scale(bits))
     no_relays = np.zeros(len(model.data.graph.entities), int)
     network = Network(model, model.data, layer, module.delay_table(), "direct", no_relays)
-    return mapped(network, mapping, load_target(), split_hubs=False)[0]
+    return map_for_cpu(network, mapping, load_target())
 
 
 def chain(delay, max_delay=4, time_steps=10):

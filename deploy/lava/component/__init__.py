@@ -12,24 +12,29 @@ from lava.magma.core.process.process import AbstractProcess
 from lava.magma.core.process.variable import Var
 from lava.magma.core.sync.protocols.loihi_protocol import LoihiProtocol
 
-from grsnn.deploy.lava.stock import Wired
+from grsnn.deploy.lava.stock import ProcessGraph
 
 
 class Reasoner(AbstractProcess):
-    def __init__(self, wired: Wired) -> None:
+    """A hierarchical process with the ports and the bias of a process graph's one output population."""
+
+    def __init__(self, graph: ProcessGraph) -> None:
         super().__init__()
-        (lif,) = wired.lifs
-        self.wired = wired
-        self.a_in, self.s_out = InPort(shape=lif.a_in.shape), OutPort(shape=lif.s_out.shape)
+        (lif,) = graph.outputs
+        self.process_graph = graph
+        self.a_in = InPort(shape=lif.a_in.shape)
+        self.s_out = OutPort(shape=lif.s_out.shape)
         self.bias_mant = Var(shape=lif.bias_mant.shape, init=lif.bias_mant.init)
 
 
 @implements(proc=Reasoner, protocol=LoihiProtocol)
 class ReasonerModel(AbstractSubProcessModel):
+    """What is inside a `Reasoner`. Lava finds the inner processes among this model's attributes."""
+
     def __init__(self, proc: Reasoner) -> None:
-        for index, process in enumerate(proc.wired.processes):
+        for index, process in enumerate(proc.process_graph.processes):
             setattr(self, f"process_{index}", process)
-        (lif,) = proc.wired.lifs
+        (lif,) = proc.process_graph.outputs
         proc.a_in.connect(lif.a_in)
         lif.s_out.connect(proc.s_out)
         proc.bias_mant.alias(lif.bias_mant)

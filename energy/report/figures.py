@@ -10,13 +10,15 @@ import numpy as np
 
 from grsnn.core.text import joules
 from grsnn.deploy.plots import BLUE, GREY, ORANGE, draw_raster, figure, label, render
-from grsnn.energy.account import Counted, Sample
-from grsnn.energy.summary import COMPONENTS
+from grsnn.energy.pricing import Counted
+from grsnn.energy.report.tables import COMPONENTS
+from grsnn.energy.sample import Sample
 
-WIDTH = 7.6
+WIDTH = 7.6  # inches
 
 
-def bars(energies: Mapping[str, float], colours: list[str] | str = BLUE) -> bytes:
+def _bars(energies: Mapping[str, float], colours: list[str] | str = BLUE) -> bytes:
+    """A horizontal bar for each energy, labelled with its value."""
     with figure(WIDTH, 0.3 * len(energies) + 0.2) as drawn:
         axes = drawn.subplots()
         shown = axes.barh(list(energies), list(energies.values()), color=colours, height=0.65)
@@ -28,22 +30,27 @@ def bars(energies: Mapping[str, float], colours: list[str] | str = BLUE) -> byte
 
 
 def comparison(energies: Mapping[str, float]) -> bytes:
-    return bars(energies, [BLUE if name.startswith("Spiking") else GREY for name in energies])
+    """The energy by each account, with the non-spiking ones in grey."""
+    return _bars(energies, [BLUE if name.startswith("Spiking") else GREY for name in energies])
 
 
 def components(counted: Counted) -> bytes:
-    return bars({COMPONENTS[name]: part.mean for name, part in counted.components_mj.items()})
+    """The energy of each part of the network."""
+    return _bars({COMPONENTS[name]: part.mean for name, part in counted.components_mj.items()})
 
 
 def raster(sample: Sample) -> bytes:
+    """The spikes of the sample query."""
     with figure(WIDTH, 0.42 * len(sample.entities) + 0.7) as drawn:
         draw_raster(drawn.subplots(), sample.entities, sample.spikes)
         return render(drawn, "svg")
 
 
 def delays(sample: Sample, longest: int) -> bytes:
+    """The sample's delays as a heat map, with a colour for each whole number of steps."""
     with figure(WIDTH, 0.2 * len(sample.edge_types) + 1) as drawn:
-        axes, colours = drawn.subplots(), matplotlib.colormaps["YlGnBu"].resampled(longest + 1)
+        axes = drawn.subplots()
+        colours = matplotlib.colormaps["YlGnBu"].resampled(longest + 1)
         image = axes.imshow(
             sample.delays, cmap=colours, vmin=-0.5, vmax=longest + 0.5, aspect="auto", interpolation="nearest"
         )
@@ -56,8 +63,10 @@ def delays(sample: Sample, longest: int) -> bytes:
 
 
 def core_use(resources: Mapping[str, Any]) -> bytes:
+    """How full the mean core and the fullest one are, for each resource."""
     with figure(WIDTH, 2.1) as drawn:
-        axes, rows = drawn.subplots(), np.arange(len(resources))
+        axes = drawn.subplots()
+        rows = np.arange(len(resources))
         for key, name, colour, offset in (
             ("mean", "mean core", BLUE, -0.19),
             ("largest", "fullest core", ORANGE, 0.19),

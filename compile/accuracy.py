@@ -1,0 +1,75 @@
+"""What quantising cost: spike rate and validation score, before and after."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+from grsnn.compile.network import Network
+from grsnn.compile.simulation import fast_engine
+from grsnn.core import progress
+from grsnn.core.arrays import Array
+from grsnn.core.dataset import Dataset
+from grsnn.core.errors import GrsnnError
+from grsnn.core.options import spell
+from grsnn.simulate.engine import Engine
+from grsnn.simulate.evaluation import evaluate_on
+
+VALIDATION_TRIPLES = 256
+LARGE_LOSS = 0.05  # of MRR or AUROC; more is warned of
+
+
+def compare_accuracy(network: Network, queries: Array, threads: int | None) -> dict[str, Any]:
+    """The report's entries `before`, `validation`, `after` and `overflows`.
+
+    Spikes are counted on `queries`. Raises `GrsnnError` if quantising has lost them all.
+    """
+    from grsnn.simulate.module_engines import module_engine
+
+    module = network.model.module()
+    compiled = fast_engine(network, threads)
+    before = _firing(module_engine(module, network.data.test_graph, None, threads), network, queries)
+    after = _firing(compiled, network, queries)
+    if before["spikes"] and not after["spikes"]:
+        raise GrsnnError(
+            f"quantising silences the network: {before['spikes']:,} spikes before and none after. "
+            f"Raise {spell('weight_bits')}, or train with that option."
+        )
+
+    entries: dict[str, Any] = {"before": before}
+    data = _validation_data(network)
+    if len(data.valid):
+        trained, quantised = (
+            evaluate_on(engine, data, "valid", limit=VALIDATION_TRIPLES)
+            for engine in (
+                module_engine(module, data.graph, None, threads),
+                fast_engine(network, threads, data.graph),
+            )
+        )
+        metric = trained.criterion
+        before[metric] = trained.score
+        after[metric] = quantised.score
+        entries["validation"] = {
+            "data": data.name,
+            "queries": quantised.queries,
+            "backend": quantised.backend,
+        }
+        if (lost := trained.score - quantised.score) > LARGE_LOSS:
+            progress.note(
+                f"warning: compiling costs {lost:.2f} validation {metric.upper()}. "
+                f"Try training with {spell('weight_bits')}."
+            )
+    return entries | {"after": after, "overflows": compiled.range_usage.overflows()}
+
+
+def _firing(engine: Engine, network: Network, queries: Array) -> dict[str, Any]:
+    """How much the queries make an engine fire."""
+    spikes = sum(engine.map(queries, lambda run: run.spike_count))
+    neuron_steps = len(queries) * network.neurons * network.config.time_steps
+    return {"arithmetic": engine.arithmetic, "spikes": spikes, "spike_rate": spikes / neuron_steps}
+
+
+def _validation_data(network: Network) -> Dataset:
+    """The compiled graph if it has validation triples, or else the data that the model was chosen on."""
+    deployed = network.data.holding("test")
+    return deployed if len(deployed.valid) else replace(network.model.data, inductive=None)

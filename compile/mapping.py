@@ -1,0 +1,45 @@
+"""The mapping pass: which entities receive their edges through relays."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from grsnn.compile.demand import Demand
+from grsnn.compile.network import Network
+from grsnn.compile.options import MAPPINGS
+from grsnn.compile.target import Target, load_target
+from grsnn.core.dataset import Dataset
+
+CLEARLY_LARGER = 4  # a mapping with this many times the other's synapses is not worth placing
+
+
+def candidate_mappings(network: Network, mapping: str, target: Target, *, split_hubs: bool) -> list[Network]:
+    """The network in `mapping`, or with "auto" in each that is worth placing; fewest synapses first.
+
+    Without delays there is no step to spare for a relay, so the mapping is always direct.
+    """
+    demand = Demand.of(network, target)
+    names = MAPPINGS if mapping == "auto" else (mapping,)
+    if not demand.longest_delay:
+        names = ("direct",)
+    candidates = [
+        replace(network, mapping=name, relay_counts=demand.relays(name, split_hubs=split_hubs).per_entity)
+        for name in names
+    ]
+    candidates.sort(key=lambda candidate: candidate.synapses)
+    most = CLEARLY_LARGER * candidates[0].synapses
+    return [candidate for candidate in candidates if candidate.synapses <= most]
+
+
+def map_for_cpu(network: Network, mapping: str, target: Target) -> Network:
+    """The network in `mapping`, or with "auto" in the one with fewer synapses. No hub need fit a core."""
+    return candidate_mappings(network, mapping, target, split_hubs=False)[0]
+
+
+def map_onto(network: Network, data: Dataset) -> Network:
+    """The same integers and mapping on another graph. Its ranges are not analysed, and it is not placed."""
+    no_relays = np.zeros(len(data.test_graph.entities), np.int32)
+    moved = replace(network, data=data, relay_counts=no_relays, placement=None, report={})
+    return map_for_cpu(moved, network.mapping, load_target())

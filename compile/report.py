@@ -1,0 +1,121 @@
+"""The compiler's report: what a network holds and what compiling it cost, as JSON-ready values."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from grsnn.compile.network import Network
+from grsnn.compile.place.checker import check_placement
+from grsnn.compile.placement import Placement
+from grsnn.compile.quantising import FloatNetwork
+from grsnn.compile.ranges import RangeFit
+from grsnn.compile.target import RESOURCES
+from grsnn.core.arrays import Array
+from grsnn.model.dynamics import Dynamics
+from grsnn.model.fixedpoint import DECAY_BITS, STATE_SHIFT, IntegerLayer
+
+
+def compile_report(
+    real: FloatNetwork,
+    network: Network,
+    ranges: RangeFit,
+    queries: Array,
+    accuracy: Mapping[str, Any],
+    threads: int | None,
+) -> dict[str, Any]:
+    """The findings of all passes. A placed network is checked here, and adds the checker's counts."""
+    scale = ranges.scale
+    all_edges = real.data.test_graph.edges
+    kept_edges = network.graph.edges
+    _, clipped = real.dynamics.quantise(scale)
+    report = {
+        "target": "loihi2" if network.placement else "cpu",
+        "mapping": network.mapping,
+        "neurons": network.neurons,
+        "relay_neurons": network.relay_neurons,
+        "synapses": network.synapses,
+        "weight_bits": scale.bits,
+        "as_trained": None if real.trained_scale is None else scale == real.trained_scale,
+        "scale": asdict(scale),
+        "ranges": {"method": ranges.method, "load": ranges.load, "queries": len(queries)},
+        "hubs": {
+            "fan_in": network.fan_in,
+            "limited": int((kept_edges.degree < all_edges.degree).sum()),
+            "edges_dropped": len(all_edges) - len(kept_edges),
+        },
+        "rounding": _rounding_errors(real.dynamics, network.layer),
+        "clipped": clipped,
+        "zero_weights": float((network.layer.synapses(0) == 0).mean()),
+        "zero_delays": float((network.delays == 0).mean()),
+        **accuracy,
+    }
+    if network.placement:
+        report |= _placement_entries(network, network.placement, threads)
+    return report
+
+
+def _relative_error(true: Array, rounded: Array) -> float:
+    return float(np.linalg.norm(rounded - true) / (np.linalg.norm(true) or 1))
+
+
+def _rounding_errors(real: Dynamics, layer: IntegerLayer) -> dict[str, float]:
+    """The root-mean-square error of each kind of parameter, relative to its own root mean square."""
+    input_unit = real.threshold / layer.scale.threshold
+    weights = real.weight if real.gains is None else real.weight * real.gains[0, :, None, :]
+    injection = (layer.injection << layer.injection_exponent) * input_unit / (1 << STATE_SHIFT)
+    return {
+        "weights": _relative_error(weights, layer.synapses(0) * layer.scale.step(real.threshold)),
+        "biases": _relative_error(real.bias, layer.bias * input_unit),
+        "currents": _relative_error(real.injection, injection),
+        "decay": _relative_error(np.array([real.leak]), np.array([layer.decay / (1 << DECAY_BITS)])),
+    }
+
+
+def _placement_entries(network: Network, placement: Placement, threads: int | None) -> dict[str, Any]:
+    """The checker's account of a placed network. It estimates what Intel's compiler would do."""
+    used, (axons, between_cores, between_chips) = check_placement(network, threads)
+    entity_cores = placement.core[: len(network.graph.entities)]
+    is_split = (entity_cores != entity_cores[:, :1]).any(axis=1)
+    return {
+        "cores": placement.cores,
+        "chips": placement.chips,
+        "board": placement.target.smallest_board(placement.chips),
+        "resources": {
+            name: {"per_core": int(limit), "mean": float(column.mean()), "largest": int(column.max())}
+            for name, limit, column in zip(RESOURCES, placement.target.capacity, used.T, strict=True)
+        },
+        "split_entities": int(is_split.sum()),
+        "axons": {
+            "all": int(axons),
+            "between_cores": int(between_cores),
+            "between_chips": int(between_chips),
+        },
+        "relation_change": _relation_change(network, placement),
+    }
+
+
+def _relation_change(network: Network, placement: Placement) -> dict[str, int]:
+    """What a change of query relation must write, at most: whatever is not the same for all of them."""
+    gains = network.layer.gains
+    varies = (network.delays != network.delays[0]).any(axis=0)  # [edge type, sender]
+    if gains is not None:
+        varies = varies | (gains != gains[0]).any(axis=0)
+    relations = range(len(network.delays))
+    synapses = max(int(network.synapse_counts(relation)[varies].sum()) for relation in relations)
+
+    edges = network.graph.edges
+    relay = network.relays.of_edge
+    edge_varies = varies.any(axis=1)[edges.type]
+    can_be_direct = (relay < 0) | (network.delays == 0).any(axis=(0, 2))[edges.type]
+    entities = edges.target[edge_varies & can_be_direct]
+    relays = relay[edge_varies & (relay >= 0)]
+    populations = np.union1d(entities, edges.entity_count + relays)
+    return {
+        "synapses": synapses,
+        "cores": len(np.unique(placement.core[populations])),
+        "biases": 2 * network.config.neurons,  # those of the old source and of the new one
+    }

@@ -1,0 +1,1 @@
+"""Classical graph algorithms, read from spike times: distance, the Katz index and personalised PageRank."""

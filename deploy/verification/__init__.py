@@ -1,0 +1,1 @@
+"""Showing, spike for spike, that what runs is the network that was trained."""

@@ -1,0 +1,99 @@
+"""`verify`: a back end's spikes against those of the PyTorch model."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from grsnn.compile.network import Network
+from grsnn.core.arrays import Array
+from grsnn.core.files import PathLike
+from grsnn.deploy.backends.lava_simulator import LavaEngine
+from grsnn.deploy.backends.table import VERIFY_BACKEND
+from grsnn.deploy.engines import engine_for
+from grsnn.deploy.loading import as_network
+from grsnn.deploy.options import LAYOUT, SYNAPSES, VERIFY_QUERIES
+from grsnn.deploy.verification.head import compare_head
+from grsnn.deploy.verification.results import Agreement, Mismatch, Verification, first_difference
+from grsnn.simulate.engine import Engine, QueryRun
+from grsnn.simulate.evaluation import sample_queries
+from grsnn.simulate.kernels.operands import unpack
+
+EXPECTED_BYTES = 256 << 20  # of expected spikes that are held at once
+
+
+def verify(
+    network: Network | PathLike,
+    queries: int = VERIFY_QUERIES.default,
+    *,
+    backend: str = VERIFY_BACKEND.default,
+    layout: str = LAYOUT.default,
+    synapses: str = SYNAPSES.default,
+) -> Verification:
+    """Compare a back end with PyTorch at every neuron and step, on a fixed sample of test queries."""
+    VERIFY_BACKEND.checked(backend)
+    count = VERIFY_QUERIES.checked(queries)
+    network = as_network(network)
+    data = network.data.holding("test")
+    engine = engine_for(network, data, backend, layout=layout, synapses=synapses)
+    return compare(network, engine, sample_queries(data, count))
+
+
+def compare(network: Network, engine: Engine, queries: Array) -> Verification:
+    """Compare an engine with the model's quantised mode, on rows of (source, query relation).
+
+    The expected side comes from the float model, the scale and the graph, not from anything compiled.
+    """
+    from grsnn.simulate.module_engines import TorchEngine, float_engine
+
+    config = network.config
+    module = network.model.module()
+    reference = TorchEngine(module, network.graph, module.quantised(network.layer.scale))
+    in_floats = float_engine(module, network.data.test_graph)
+    lava = engine if isinstance(engine, LavaEngine) else None
+
+    graph_parts: list[Agreement] = []
+    head_parts: list[Agreement] = []
+    float_parts: list[Agreement] = []
+    for chunk in _chunks(queries, engine):
+        expected = reference.map(chunk, lambda run: run.words.copy())
+        graph_parts += _compare_runs(engine, chunk, expected)
+        float_parts += _compare_runs(in_floats, chunk, expected)
+        if config.head == "spiking":
+            head_parts.append(compare_head(network, chunk, expected, in_lava=lava is not None))
+
+    return Verification(
+        backend=engine.name,
+        layout=lava.layout if lava else None,
+        synapses=lava.synapses if lava else None,
+        mapping=network.mapping,
+        queries=len(queries),
+        compared=len(queries) * network.neurons * config.time_steps,
+        spikes=sum(part.spikes for part in graph_parts),
+        mismatches=sum(part.mismatches for part in graph_parts + head_parts),
+        first_mismatch=next((part.first for part in graph_parts + head_parts if part.first), None),
+        float_spikes=sum(part.spikes for part in float_parts),
+        float_differences=sum(part.mismatches for part in float_parts),
+        head_spikes=sum(part.spikes for part in head_parts) if head_parts else None,
+        overflows=reference.range_usage.overflows(),
+    )
+
+
+def _chunks(queries: Array, engine: Engine) -> list[Array]:
+    """The queries in order of their relation, in runs whose expected spikes fit `EXPECTED_BYTES`."""
+    bytes_per_query = len(engine.graph.entities) * engine.config.time_steps * engine.sizes.words * 4
+    size = max(1, EXPECTED_BYTES // bytes_per_query)
+    in_order = queries[np.argsort(queries[:, 1], kind="stable")]
+    return np.split(in_order, range(size, len(queries), size))
+
+
+def _compare_runs(engine: Engine, queries: Array, expected: list[Array]) -> list[Agreement]:
+    """Run the queries, and compare each with its `expected` spikes, which are packed as in a `QueryRun`."""
+
+    def check(run: QueryRun) -> Agreement:
+        wanted = unpack(expected[run.index], engine.config.neurons)
+        actual = run.spikes()
+        where = first_difference(wanted, actual)
+        first = Mismatch.at(engine.graph, queries[run.index], where.row, where) if where else None
+        return Agreement(run.spike_count, int(np.count_nonzero(wanted != actual)), first)
+
+    return engine.map(queries, check)

@@ -1,0 +1,109 @@
+"""What a verification finds, and how the first difference between two runs is located."""
+
+from __future__ import annotations
+
+from dataclasses import asdict, dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from grsnn.core.arrays import Array
+from grsnn.core.graph import Graph
+
+
+class Difference(NamedTuple):
+    """A place where two arrays of spikes [row, step, neuron] differ, and whether a spike was expected."""
+
+    row: int
+    step: int
+    neuron: int
+    expected: bool
+
+
+def first_difference(expected: Array, actual: Array) -> Difference | None:
+    """The earliest difference, since later ones may only follow from it."""
+    differs = (expected != actual).swapaxes(0, 1)
+    if not differs.any():
+        return None
+    step, row, neuron = map(int, np.unravel_index(differs.argmax(), differs.shape))
+    return Difference(row, step, neuron, bool(expected[row, step, neuron]))
+
+
+@dataclass(frozen=True)
+class Mismatch:
+    """A spike that the back end and PyTorch disagree on, by name. `expected` says whether PyTorch fired.
+
+    `source` and `relation` are the query. `layer` is graph, or for a spiking head hidden or output.
+    """
+
+    source: str
+    relation: str
+    entity: str
+    neuron: int
+    step: int
+    expected: bool
+    layer: str = "graph"
+
+    @classmethod
+    def at(cls, graph: Graph, query: Array, entity: int, where: Difference, layer: str = "graph") -> Mismatch:
+        """The mismatch of a query, which is a row of (source, query relation)."""
+        return cls(
+            source=graph.entities[query[0]],
+            relation=graph.type_name(query[1]),
+            entity=graph.entities[entity],
+            neuron=where.neuron,
+            step=where.step,
+            expected=where.expected,
+            layer=layer,
+        )
+
+    def __str__(self) -> str:
+        if self.layer == "output":
+            what = "the voltages differ"
+        else:
+            what = "a spike is missing" if self.expected else "a spike is extra"
+        place = "" if self.layer == "graph" else f"the head's {self.layer} layer for "
+        return (
+            f"{what} at {place}entity {self.entity!r}, neuron {self.neuron}, step {self.step}, "
+            f"in the query ({self.source!r}, {self.relation!r})"
+        )
+
+
+@dataclass(frozen=True)
+class Verification:
+    """The outcome of comparing a back end with the PyTorch model in quantised mode.
+
+    The back end fired `spikes`, among `compared` (neuron, step) pairs. `mismatches` include a spiking
+    head's. How far the quantised model is from the float one is another matter: `float_differences` of
+    the `compared` differ.
+    """
+
+    backend: str
+    layout: str | None
+    synapses: str | None
+    mapping: str
+    queries: int = 0
+    compared: int = 0
+    spikes: int = 0
+    mismatches: int = 0
+    first_mismatch: Mismatch | None = None
+    float_spikes: int = 0
+    float_differences: int = 0
+    head_spikes: int | None = None
+    overflows: dict[str, int] = field(default_factory=dict)
+
+    @property
+    def passed(self) -> bool:
+        """Whether there were spikes and no mismatch. A network that never fired has shown nothing."""
+        return self.spikes > 0 and not self.mismatches
+
+    def to_json(self) -> dict[str, Any]:
+        return asdict(self) | {"passed": self.passed}
+
+
+class Agreement(NamedTuple):
+    """How one part of a run compared: the spikes that it fired, its mismatches, and the first of them."""
+
+    spikes: int
+    mismatches: int
+    first: Mismatch | None

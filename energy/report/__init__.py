@@ -1,0 +1,1 @@
+"""An estimate for people and programs: tables, pictures, a self-contained page, and files."""

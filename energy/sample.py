@@ -1,0 +1,57 @@
+"""One query, kept as an example for the report's pictures."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from grsnn.compile.network import Network
+from grsnn.core.arrays import Array
+from grsnn.core.graph import Edges
+
+ENTITIES_SHOWN = 10
+NEIGHBOURS_FOLLOWED = 4  # of each entity, so that one hub's do not fill the picture
+EDGE_TYPES_SHOWN = 20
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """A query's spikes near its source, and its relation's delays on the commonest edge types.
+
+    `spikes` is [entity, step, neuron] for `entities`, and `delays` is [edge type, sender] for `edge_types`.
+    """
+
+    source: str
+    relation: str
+    entities: list[str]
+    spikes: Array
+    edge_types: list[str]
+    delays: Array
+
+    @classmethod
+    def of(cls, network: Network, spikes: Array, source: int, relation: int) -> Sample:
+        """The sample of a query, from the spikes of all entities."""
+        graph = network.graph
+        entities = _nearest(graph.edges, source)
+        edge_counts = np.bincount(graph.edges.type, minlength=graph.edge_types)
+        edge_types = np.sort(np.argsort(-edge_counts, kind="stable")[:EDGE_TYPES_SHOWN])
+        return cls(
+            source=graph.entities[source],
+            relation=graph.type_name(relation),
+            entities=[graph.entities[entity] for entity in entities],
+            spikes=spikes[entities],
+            edge_types=[graph.type_name(edge_type) for edge_type in edge_types],
+            delays=network.delays[relation][edge_types],
+        )
+
+
+def _nearest(edges: Edges, source: int) -> list[int]:
+    """The source, and the first entities that a breadth-first search from it meets."""
+    found = [source]
+    for entity in found:
+        neighbours = edges.source[edges.start[entity] : edges.start[entity + 1]]
+        for neighbour in neighbours[:NEIGHBOURS_FOLLOWED].tolist():
+            if neighbour not in found and len(found) < ENTITIES_SHOWN:
+                found.append(neighbour)
+    return found
