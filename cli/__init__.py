@@ -10,8 +10,10 @@ __all__: list[str] = []
 
 
 def main() -> None:
+    """The program `grsnn`."""
     sys.exit(execute(sys.argv[1:]))
 
 
 def compile_main() -> None:
+    """The program `grsnn-compile`."""
     sys.exit(execute(sys.argv[1:], only="compile"))

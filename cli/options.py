@@ -1,11 +1,14 @@
-"""Arguments and options that several commands share."""
+"""How options become flags, and the arguments and flags that several commands share."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from grsnn.core.options import COLUMNS, GRAPH, THREADS, Option
+from grsnn.core.options import COLUMNS, GRAPH, THREADS, Option, spelling
+from grsnn.deploy.options import LAYOUT, SYNAPSES
 
 # The flags that are not simply their keyword with dashes.
 FLAGS = {"new_only": "--new", "keep_spikes": "--spikes", "labels": "--names"}
@@ -15,6 +18,16 @@ def as_flag(name: str, value: object = None) -> str:
     """A keyword, perhaps with a value, as it is typed on the command line: `--min-delay 1`."""
     spelled = FLAGS.get(name, "--" + name.replace("_", "-"))
     return spelled if value is None or value is True else f"{spelled} {value}"
+
+
+@contextmanager
+def spelling_flags() -> Iterator[None]:
+    """Make the messages of the block name options by their flags."""
+    token = spelling.set(as_flag)
+    try:
+        yield
+    finally:
+        spelling.reset(token)
 
 
 def flag(declared: Option, *short_names: str, metavar: str | None = None) -> Any:
@@ -39,24 +52,27 @@ def read_labels(path: Path | None) -> dict[str, str]:
 
 
 def option(help: str, *names: str, metavar: str | None = None) -> Any:
+    """The annotation of a flag that has no declared option: a name, a file, or a switch."""
     return typer.Option(*names, help=help, metavar=metavar)
 
 
 def argument(metavar: str, help: str) -> Any:
+    """The annotation of a positional argument."""
     return typer.Argument(metavar=metavar, help=help)
 
 
 Data = Annotated[str, argument("DATA", "A graph file, a folder of splits, or a benchmark's name.")]
 ModelFile = Annotated[Path, argument("MODEL", "A model.pt from grsnn train.")]
 NetworkFile = Annotated[Path, argument("NETWORK", "A .grsnn file from grsnn-compile.")]
-Subject = Annotated[Path, argument("MODEL|NETWORK", "A model.pt or a .grsnn file.")]
+ModelOrNetworkFile = Annotated[Path, argument("MODEL|NETWORK", "A model.pt or a .grsnn file.")]
+Subject = ModelOrNetworkFile
 ModelOutput = Annotated[Path, option("The model file to write.", "-o", "--output")]
 Json = Annotated[bool, option("Print one JSON object and nothing else.", "--json")]
 Columns = Annotated[str | None, flag(COLUMNS)]
 OtherGraph = Annotated[str | None, flag(GRAPH, metavar="DATA")]
 Threads = Annotated[int | None, flag(THREADS)]
 Device = Annotated[str, option("cpu, cuda or cuda:N. A GPU uses the plain PyTorch path.")]
-Layout = Annotated[str, option("Lava's processes: packed, or per-entity for a few entities.")]
-Synapses = Annotated[str, option("How Lava simulates synapses: auto, stock (unmodified), sparse or fused.")]
+Layout = Annotated[str, flag(LAYOUT)]
+Synapses = Annotated[str, flag(SYNAPSES)]
 Relation = Annotated[str | None, option("The relation; not needed if the graph has only one.")]
-Names = Annotated[Path | None, option("A file of ids and readable labels.")]
+Names = Annotated[Path | None, option("A file of entity ids and their readable labels.")]

@@ -1,14 +1,14 @@
 """Warnings that several commands give."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Mapping
 
-if TYPE_CHECKING:
-    pass
+from grsnn.core import progress
 
 
-def warn_of_overflows(counts: dict[str, int]) -> None:
+def warn_of_overflows(counts: Mapping[str, int]) -> None:
+    """Warn if a run's inputs or currents left the chip's ranges. A saturated voltage alone is no fault."""
     if counts["input"] or counts["current"]:
         from grsnn.compile.summary import overflow_text
-        from grsnn.core.progress import note
 
-        note(f"warning: overflows: {overflow_text(counts)}. Compile for this graph, with --graph if need be.")
+        advice = "Compile for this graph, with --graph if need be."
+        progress.note(f"warning: overflows: {overflow_text(counts)}. {advice}")

@@ -1,6 +1,6 @@
 """Options, each declared once with its default, range and help, and how messages spell their names.
 
-This module and every other `options.py` import nothing heavy, because `--help` is made from them.
+This module and every other `options.py` import nothing heavy, because the commands' help is made from them.
 """
 
 from __future__ import annotations

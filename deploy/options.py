@@ -19,7 +19,7 @@ SYNAPSES = Option(
     str,
     "auto",
     "How Lava simulates synapses. stock is Lava's own code; sparse skips silent neurons; fused never builds "
-    "the synapses; auto is sparse if that fits in memory, and otherwise fused.",
+    "the synapses; auto is sparse, or fused for a large network.",
     choices=("auto", "sparse", "stock", "fused"),
 )
 

@@ -5,11 +5,13 @@ from pathlib import Path
 from typing import Annotated, Any
 
 from grsnn.cli import options as o
-from grsnn.cli.options import option
+from grsnn.cli.options import flag, option
 from grsnn.cli.terminal import say, show, show_json
+from grsnn.compile.options import CHIPS, FAN_IN, MAPPING, TARGET, TARGET_FILE, WEIGHT_BITS
 
 
 def show_compiled(report: Mapping[str, Any]) -> None:
+    """Print the compiler's report."""
     from grsnn.compile import summary
 
     show(summary.network_table(report), summary.accuracy_table(report), *summary.placement_tables(report))
@@ -18,14 +20,12 @@ def show_compiled(report: Mapping[str, Any]) -> None:
 def compile_(
     model: o.ModelFile,
     output: Annotated[Path, option("The network file to write.", "-o", "--output")] = Path("model.grsnn"),
-    target: Annotated[str, option("loihi2, or cpu for the same integers without a placement.")] = "loihi2",
-    weight_bits: Annotated[int | None, option("2 to 8; by default as trained, or 8.")] = None,
-    mapping: Annotated[str, option("direct, summed, or auto for the smaller.")] = "auto",
-    chips: Annotated[int | None, option("Fail if the network needs more chips than this.")] = None,
-    fan_in: Annotated[
-        int | None, option("Edges into a hub; by default limited only if weights need it.")
-    ] = None,
-    target_file: Annotated[Path | None, option("A TOML file of chip limits to use instead of ours.")] = None,
+    target: Annotated[str, flag(TARGET)] = TARGET.default,
+    weight_bits: Annotated[int | None, flag(WEIGHT_BITS)] = None,
+    mapping: Annotated[str, flag(MAPPING)] = MAPPING.default,
+    chips: Annotated[int | None, flag(CHIPS)] = None,
+    fan_in: Annotated[int | None, flag(FAN_IN)] = None,
+    target_file: Annotated[Path | None, flag(TARGET_FILE)] = None,
     netx: Annotated[Path | None, option("Also write the spiking head here, as NetX HDF5.")] = None,
     graph: o.OtherGraph = None,
     columns: o.Columns = None,
@@ -54,8 +54,9 @@ def compile_(
         from grsnn.deploy import export_head
 
         export_head(network.model, netx)
-    network.save(output)
+    network.save(output)  # last, so that nothing is written if the head is refused
     if json:
-        return show_json({**network.report, "output": str(output)})
-    show_compiled(network.report)
-    return say(f"Wrote {output}.")
+        show_json({**network.report, "output": str(output)})
+    else:
+        show_compiled(network.report)
+        say(f"Wrote {output}.")

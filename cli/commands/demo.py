@@ -1,4 +1,4 @@
-"""The whole path, on generated family trees."""
+"""`grsnn demo`: the whole path, on generated family trees."""
 
 from pathlib import Path
 from typing import Annotated
@@ -11,6 +11,7 @@ from grsnn.cli.commands.verify import require_passed, show_verification
 from grsnn.cli.terminal import say, show, show_json
 
 STEPS = 500
+VERIFIED_QUERIES = 8
 
 
 def demo(
@@ -27,41 +28,52 @@ def demo(
     from grsnn.energy import estimate_energy
     from grsnn.train import train
 
-    tell, display = ((lambda *_: None,) * 2) if json else (say, show)
+    def narrate(line: str) -> None:
+        if not json:
+            say(line)
+
     data = families()
     unseen = data.holding("test")
     output.mkdir(parents=True, exist_ok=True)
     save_family(unseen, output / "family.tsv")
-    tell(
-        f"1. Training on family trees: {len(data.graph.entities)} people, {len(data.graph.triples):,} facts."
-    )
+    graph = data.graph
+    narrate(f"1. Training on family trees: {len(graph.entities)} people, {len(graph.triples):,} facts.")
     model = train(data, output / "model.pt", steps=STEPS, min_delay=1, learning_rate=0.01)
-    tell(f"   {training_line(model.training)}")
+    narrate(f"   {training_line(model.training)}")
 
-    tell(f"2. Compiling for {unseen.name}, whom the model has never seen.")
+    narrate(f"2. Compiling for {unseen.name}, whom the model has never seen.")
     network = compile_model(model, output / "model.grsnn")
-    found, tested = network.report, evaluate(network)
-    tell(
-        f"   {found['neurons']:,} neurons and {found['synapses']:,} synapses; "
-        f"Loihi 2 cores (estimated): {found['cores']}."
+    evaluation = evaluate(network)
+    narrate(
+        f"   {network.neurons:,} neurons and {network.synapses:,} synapses; "
+        f"Loihi 2 cores (estimated): {network.report['cores']}."
     )
-    tell(f"   MRR {tested.score:.3f} on {tested.queries} questions about their missing facts.")
+    narrate(f"   MRR {evaluation.score:.3f} on {evaluation.queries} questions about their missing facts.")
 
     person = unseen.graph.entities[unseen.test[0, 0]]
-    tell(f"3. Asking Lava: who are the grandparents of {person}? The graph does not say.")
+    narrate(f"3. Asking Lava: who are the grandparents of {person}? The graph does not say.")
     reply = run(network, person, "grandparent", top=4)
-    display(reply_table(reply, {}))
+    if not json:
+        show(reply_table(reply, {}))
 
-    tell("4. Verifying.")
-    verified = verify(network, 8)
-    report = estimate_energy(network)
-    report.save(output / "report.html")
+    narrate("4. Verifying.")
+    verification = verify(network, VERIFIED_QUERIES)
+    energy = estimate_energy(network)
+    energy.save(output / "report.html")
     if json:
-        parts = {"compile": dict(found), "evaluate": tested.to_json(), "run": reply.to_json()}
-        show_json(parts | {"verify": verified.to_json(), "energy": report.to_json(), "output": str(output)})
+        show_json(
+            {
+                "compile": dict(network.report),
+                "evaluate": evaluation.to_json(),
+                "run": reply.to_json(),
+                "verify": verification.to_json(),
+                "energy": energy.to_json(),
+                "output": str(output),
+            }
+        )
     else:
-        show_verification(verified)
+        show_verification(verification)
         say("5. Estimating energy.")
-        show_energy(report)
+        show_energy(energy)
         say(f"Wrote family.tsv, model.pt, model.grsnn and report.html in {output}.")
-    require_passed(verified)
+    require_passed(verification)

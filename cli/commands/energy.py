@@ -4,64 +4,74 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from grsnn.cli import options as o
-from grsnn.cli.options import option
+from grsnn.cli.options import flag, option
 from grsnn.cli.terminal import say, show, show_json
 from grsnn.cli.warnings import warn_of_overflows
 from grsnn.core.errors import InputError
+from grsnn.energy.options import BACKEND, COSTS, EDGES, ENTITIES, NEURONS, QUERIES, SPIKE_RATE, TIME_STEPS
 
 if TYPE_CHECKING:
-    from grsnn.energy.report.files import EnergyReport
+    from grsnn.energy.results import Estimate
 
 
-def show_energy(report: "EnergyReport") -> None:
-    from grsnn.energy.report import tables as summary
+def show_energy(estimate: "Estimate") -> None:
+    """Print the main tables of an energy report."""
+    from grsnn.energy.report import tables
 
-    show(summary.headline(report), *([summary.breakdown(report, report.counted)] if report.counted else []))
+    show(tables.headline(estimate))
+    if estimate.counted:
+        show(tables.breakdown(estimate, estimate.counted))
 
 
 def energy(
     network: Annotated[
         Path | None, o.argument("[NETWORK]", "A .grsnn file; without one, give the sizes.")
     ] = None,
-    queries: Annotated[int, option("How many test queries to count.")] = 32,
-    costs: Annotated[str, option("paper, integer, loihi1, or a TOML file.")] = "paper",
-    backend: Annotated[str, option("Whose spikes are counted: fast, lava or loihi2.")] = "fast",
+    queries: Annotated[int, flag(QUERIES)] = QUERIES.default,
+    costs: Annotated[str, flag(COSTS)] = COSTS.default,
+    backend: Annotated[str, flag(BACKEND)] = BACKEND.default,
     output: Annotated[
-        list[Path] | None, option("Write the full report as .html, .csv or .json.", "-o", "--output")
+        list[Path] | None,
+        option(
+            "Also write the report, as .html, .csv or .json; may be repeated.",
+            "-o",
+            "--output",
+            metavar="FILE",
+        ),
     ] = None,
-    entities: Annotated[int | None, option("Without a network: the number of entities.")] = None,
-    edges: Annotated[int | None, option("Without a network: directed edges, two per fact.")] = None,
-    spike_rate: Annotated[float | None, option("Without a network: spikes per neuron and step.")] = None,
-    neurons: Annotated[int | None, option("Without a network: neurons per entity; by default 32.")] = None,
-    time_steps: Annotated[int | None, option("Without a network: steps per query; by default 10.")] = None,
+    entities: Annotated[int | None, flag(ENTITIES)] = None,
+    edges: Annotated[int | None, flag(EDGES)] = None,
+    spike_rate: Annotated[float | None, flag(SPIKE_RATE)] = None,
+    neurons: Annotated[int | None, flag(NEURONS)] = None,
+    time_steps: Annotated[int | None, flag(TIME_STEPS)] = None,
     json: o.Json = False,
 ) -> None:
     """Estimate the energy of a query."""
     from grsnn.energy import estimate_energy, formula_energy
     from grsnn.energy.report.files import require_report_path
 
-    given = {
-        "entities": entities,
-        "edges": edges,
-        "spike_rate": spike_rate,
-        "neurons": neurons,
-        "time_steps": time_steps,
-    }
-    sizes: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
-    if sizes if network else None in (entities, edges, spike_rate):
+    sizes: dict[str, Any] = {"entities": entities, "edges": edges, "spike_rate": spike_rate}
+    sizes_are_complete = None not in sizes.values()
+    sizes |= {"neurons": neurons, "time_steps": time_steps}
+    sizes = {name: value for name, value in sizes.items() if value is not None}
+    if (network and sizes) or not (network or sizes_are_complete):
         raise InputError("give either a network, or all of --entities, --edges and --spike-rate.")
-    for path in output or ():
+    outputs = output or []
+    for path in outputs:
         require_report_path(path, network)
-    report = (
-        estimate_energy(network, queries, costs=costs, backend=backend)
-        if network
-        else formula_energy(**sizes, costs=costs)
-    )
+
+    if network:
+        report = estimate_energy(network, queries, costs=costs, backend=backend)
+    else:
+        report = formula_energy(**sizes, costs=costs)
     if report.run:
         warn_of_overflows(report.run["overflows"])
-    for path in output or ():
+    for path in outputs:
         report.save(path)
+
     if json:
-        return show_json(report.to_json())
-    show_energy(report)
-    return say(f"Wrote {', '.join(map(str, output))}.") if output else None
+        show_json(report.to_json())
+    else:
+        show_energy(report)
+        if outputs:
+            say(f"Wrote {', '.join(map(str, outputs))}.")

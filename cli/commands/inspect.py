@@ -1,22 +1,41 @@
 """`grsnn inspect`."""
 
-from typing import TYPE_CHECKING, Annotated, Any
+from collections.abc import Mapping
+from typing import Annotated, Any
 
 from grsnn.cli import options as o
 from grsnn.cli.commands.compile_ import show_compiled
 from grsnn.cli.terminal import say, show, show_json
 from grsnn.core.tables import Table
 
-if TYPE_CHECKING:
-    pass
+_COUNTS = ("entities", "relations", "edges", "train", "valid", "test")
 
 
-def _counts(found: dict[str, Any]) -> Table:
+def _summary_of(source: str, columns: str | None) -> dict[str, Any]:
+    """What a file holds, with its `kind`: model, network or data."""
+    from grsnn.core.archive import file_kind, peek
+
+    if kind := file_kind(source):
+        return {"kind": kind} | peek(source, kind)
+    from grsnn.core.data.loading import load_data
+
+    data = load_data(source, columns=columns)
+    return {"kind": "data"} | data.summary() | {"notes": data.notes}
+
+
+def _graph_table(summary: Mapping[str, Any]) -> Table:
+    title = f"{summary['name']} (a plain graph)" if summary["plain"] else summary["name"]
+    return Table(title, [], [[name.capitalize(), f"{summary[name]:,}"] for name in _COUNTS])
+
+
+def _model_table(summary: Mapping[str, Any]) -> Table:
+    values = summary["config"] | {"parameters": summary["parameters"], "steps trained": summary["steps"]}
     rows = [
-        [name.capitalize(), f"{found[name]:,}"]
-        for name in ("entities", "relations", "edges", "train", "valid", "test")
+        [name.replace("_", " ").capitalize(), str(value)]
+        for name, value in values.items()
+        if value is not None
     ]
-    return Table(found["name"] + " (a plain graph)" * found["plain"], [], rows)
+    return Table("Model", [], rows)
 
 
 def inspect(
@@ -25,27 +44,16 @@ def inspect(
     json: o.Json = False,
 ) -> None:
     """Say what a graph, a model or a network holds."""
-    from grsnn.core.archive import file_kind, peek
-    from grsnn.core.data.loading import load_data
-
-    found: dict[str, Any]
-    if kind := file_kind(source):
-        found = {"kind": kind} | peek(source, kind)
-    else:
-        data = load_data(source, columns=columns)
-        found = {"kind": "data"} | data.summary() | {"notes": data.notes}
+    summary = _summary_of(source, columns)
     if json:
-        return show_json(found)
-    show(*(_counts(part) for part in (found, found.get("inductive")) if part))
-    for line in found.get("notes", ()):
+        show_json(summary)
+        return
+    show(_graph_table(summary))
+    if summary.get("inductive"):
+        show(_graph_table(summary["inductive"]))
+    for line in summary.get("notes", ()):
         say(line)
-    if kind:
-        facts = found["config"] | {"parameters": found["parameters"], "steps trained": found["steps"]}
-        show(
-            Table(
-                "Model",
-                [],
-                [[k.replace("_", " ").capitalize(), str(v)] for k, v in facts.items() if v is not None],
-            )
-        )
-    return show_compiled(found) if "scale" in found else None
+    if "config" in summary:
+        show(_model_table(summary))
+    if "scale" in summary:
+        show_compiled(summary)

@@ -1,33 +1,58 @@
 """`grsnn paths`."""
 
+import math
 from typing import TYPE_CHECKING, Annotated
 
 from grsnn.cli import options as o
-from grsnn.cli.options import option
+from grsnn.cli.options import flag, option
 from grsnn.cli.terminal import show, show_json
+from grsnn.core.options import Option
 from grsnn.core.tables import Table
+from grsnn.deploy.backends.table import PATHS_BACKEND
+from grsnn.deploy.options import ALPHA, DIRECTED, METHOD, NODE_NEURONS
 
 if TYPE_CHECKING:
-    pass
+    from grsnn.deploy.classical.algorithms import PathValues
+
+TOP_NODES = Option("top", int, 20, "How many nodes the table shows; 0 for all.", (0, math.inf))
+
+
+def _values_table(found: "PathValues", top: int) -> Table:
+    """The nearest nodes, or those of the highest value, with the error bound in the note."""
+    is_distance = found.method == "distance"
+    in_order = sorted(found.values.items(), key=lambda item: item[1], reverse=not is_distance)
+    digits = 10 if is_distance else 4
+    rows = [[name, f"{value:.{digits}g}"] for name, value in in_order[: top or None]]
+
+    accuracy = "Exact."
+    if not is_distance:
+        causes = ", ".join(f"{part:.2g} from the {cause}" for cause, part in found.error_parts.items())
+        accuracy = (
+            f"Alpha {found.alpha:.4g}, {found.neurons} neurons a node. "
+            f"Error at most {found.error_bound:.2g}: {causes}."
+        )
+    note = f"{len(rows):,} of {len(found.values):,} nodes; {found.steps:,} steps. {accuracy}"
+    direction = "directed" if found.directed else "undirected"
+    title = f"{found.method} from {found.source} ({direction}, {found.backend} back end)"
+    return Table(title, ["Node", "Value"], rows, note)
 
 
 def paths(
     data: o.Data,
     source: Annotated[str, option("The node to start from.")],
-    method: Annotated[str, option("distance, katz or ppr (personalised PageRank).")] = "distance",
-    backend: Annotated[str, option("fast or lava.")] = "fast",
-    directed: Annotated[bool, option("Follow edges from head to tail only.", "--directed")] = False,
-    alpha: Annotated[float | None, option("Katz's attenuation, or PageRank's damping.")] = None,
-    neurons: Annotated[int | None, option("Neurons per node for katz and ppr; more lower the error.")] = None,
-    top: Annotated[int, option("How many nodes the table shows; 0 for all.")] = 20,
+    method: Annotated[str, flag(METHOD)] = METHOD.default,
+    backend: Annotated[str, flag(PATHS_BACKEND)] = PATHS_BACKEND.default,
+    directed: Annotated[bool, flag(DIRECTED)] = DIRECTED.default,
+    alpha: Annotated[float | None, flag(ALPHA)] = None,
+    neurons: Annotated[int | None, flag(NODE_NEURONS)] = None,
+    top: Annotated[int, flag(TOP_NODES)] = TOP_NODES.default,
     columns: o.Columns = None,
     json: o.Json = False,
 ) -> None:
     """Run a classical graph algorithm on delayed spikes."""
-    from grsnn.core.errors import require_range
     from grsnn.deploy import paths
 
-    require_range("--top", top, 0, float("inf"))
+    TOP_NODES.checked(top)
     found = paths(
         data,
         source,
@@ -39,26 +64,6 @@ def paths(
         columns=columns,
     )
     if json:
-        return show_json(found.to_json())
-    ranked = sorted(found.values.items(), key=lambda item: item[1], reverse=method != "distance")[
-        : top or None
-    ]
-    causes = ", ".join(f"{part:.2g} from the {cause}" for cause, part in found.error_parts.items())
-    note = f"{len(ranked):,} of {len(found.values):,} nodes; {found.steps:,} steps. "
-    note += (
-        (
-            f"Alpha {found.alpha:.4g}, {found.neurons} neurons a node. "
-            f"Error at most {found.error_bound:.2g}: {causes}."
-        )
-        if causes
-        else "Exact."
-    )
-    title = f"{method} from {source} ({'directed' if found.directed else 'undirected'}, {backend} back end)"
-    return show(
-        Table(
-            title,
-            ["Node", "Value"],
-            [[name, f"{value:.10g}" if not causes else f"{value:.4g}"] for name, value in ranked],
-            note,
-        )
-    )
+        show_json(found.to_json())
+    else:
+        show(_values_table(found, top))

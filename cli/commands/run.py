@@ -5,23 +5,29 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from grsnn.cli import options as o
-from grsnn.cli.options import option
+from grsnn.cli.options import flag, option
 from grsnn.cli.terminal import say, show, show_json
 from grsnn.cli.warnings import warn_of_overflows
 from grsnn.core.errors import InputError
 from grsnn.core.tables import Table
+from grsnn.deploy.backends.table import RUN_BACKEND
+from grsnn.deploy.options import LAYOUT, NEW_ONLY, SYNAPSES, TOP
 
 if TYPE_CHECKING:
     from grsnn.deploy.replies import Reply
 
 
 def reply_table(reply: "Reply", labels: Mapping[str, str]) -> Table:
+    """The answers to one question, under the question itself."""
+
     def named(entity: str | None) -> str:
-        return "?" if entity is None else f"{labels[entity]} [{entity}]" if entity in labels else entity
+        if entity is None:
+            return "?"
+        return f"{labels[entity]} [{entity}]" if entity in labels else entity
 
     rows = [
-        [str(rank), named(a.entity), f"{a.score:.3f}", "known" * a.known]
-        for rank, a in enumerate(reply.answers, 1)
+        [str(rank), named(answer.entity), f"{answer.score:.3f}", "known" if answer.known else ""]
+        for rank, answer in enumerate(reply.answers, 1)
     ]
     title = f"({named(reply.head)}, {reply.relation}, {named(reply.tail)})"
     note = (
@@ -32,21 +38,19 @@ def reply_table(reply: "Reply", labels: Mapping[str, str]) -> Table:
 
 
 def run(
-    subject: o.Subject,
+    runnable: o.ModelOrNetworkFile,
     head: Annotated[str | None, option("Ask for the tails of this entity.")] = None,
     tail: Annotated[str | None, option("Ask for the heads of this entity.")] = None,
     relation: o.Relation = None,
-    queries: Annotated[Path | None, option("A file of questions, such as: ann,parent,?")] = None,
-    top: Annotated[int, option("How many answers to give; 0 for every entity.")] = 10,
-    new: Annotated[bool, option("Leave out answers that are already facts.", "--new")] = False,
+    queries: Annotated[Path | None, option("A file of questions, one a line, such as: ann,parent,?")] = None,
+    top: Annotated[int, flag(TOP)] = TOP.default,
+    new_only: Annotated[bool, flag(NEW_ONLY)] = NEW_ONLY.default,
     output: Annotated[Path | None, option("Write the answers as .csv or .json.", "-o", "--output")] = None,
-    spikes: Annotated[Path | None, option("Write one question's spikes as a NumPy .npz file.")] = None,
+    spikes: Annotated[Path | None, option("Also write one question's spikes, as a NumPy .npz file.")] = None,
     names: o.Names = None,
-    backend: Annotated[
-        str | None, option("lava, fast, torch or loihi2. Default: lava for a network, fast for a model.")
-    ] = None,
-    layout: o.Layout = "packed",
-    synapses: o.Synapses = "auto",
+    backend: Annotated[str | None, flag(RUN_BACKEND)] = None,
+    layout: o.Layout = LAYOUT.default,
+    synapses: o.Synapses = SYNAPSES.default,
     graph: o.OtherGraph = None,
     columns: o.Columns = None,
     threads: o.Threads = None,
@@ -59,15 +63,16 @@ def run(
     if queries and (head or tail or relation or spikes):
         raise InputError("--queries cannot go with --head, --tail, --relation or --spikes.")
     for path in filter(None, (output, spikes)):
-        require_writable(path, subject, queries, names, graph)
+        require_writable(path, runnable, queries, names, graph)
     if output:
         format_of(output, replies.FORMATS)
     labels = o.read_labels(names)
+
     found = run_many(
-        subject,
+        runnable,
         queries or [(head, relation, tail)],
         top=top,
-        new_only=new,
+        new_only=new_only,
         labels=labels,
         graph=graph,
         columns=columns,
@@ -82,8 +87,11 @@ def run(
         found[0].save_spikes(spikes)
     if output:
         replies.save(found, output, labels, single=not queries)
+
     if json:
-        return show_json(replies.as_json(found, labels, single=not queries))
-    if output:
-        return say(f"Wrote {output}, from the {found[0].backend} back end.")
-    return show(*(reply_table(reply, labels) for reply in found))
+        show_json(replies.as_json(found, labels, single=not queries))
+    elif output:
+        say(f"Wrote {output}, from the {found[0].backend} back end.")
+    else:
+        for reply in found:
+            show(reply_table(reply, labels))

@@ -1,6 +1,6 @@
 """The table of back ends. All that chooses among them, the command line included, reads it.
 
-Code is named here and imported only when it is used, so that `--help` loads no simulator.
+Code is named here and imported only when it is used, so that a command's help loads no simulator.
 """
 
 from __future__ import annotations

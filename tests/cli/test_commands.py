@@ -1,5 +1,6 @@
 import contextlib
 import csv
+import errno
 import json
 import os
 import pty
@@ -14,7 +15,10 @@ import pytest
 from commands import GRSNN
 
 import grsnn as package
+from grsnn.cli.failures import explain_failure
+from grsnn.cli.terminal import show
 from grsnn.compile import load_network
+from grsnn.core.tables import Table
 
 
 @pytest.fixture
@@ -221,6 +225,7 @@ def test_help_and_inspect_import_nothing_heavy(trained):
         modules = imported_by(*arguments)
         assert "typer" in modules
         assert not modules & {"torch", "lava", "numba", "scipy", "matplotlib"}
+    assert "numpy" not in imported_by("--help")
     assert "torch" not in imported_by("evaluate", trained / "model.grsnn")
 
 
@@ -230,7 +235,7 @@ def test_kernels_are_cached_where_the_package_is_read_only(tmp_path):
     copy = shutil.copytree(
         Path(package.__file__).parent, tmp_path / "site/grsnn", ignore=shutil.ignore_patterns("__pycache__")
     )
-    (copy / "train/kernels/__pycache__").touch()
+    (copy / "simulate/kernels/__pycache__").touch()
     code = (
         "import numpy as np; from grsnn.simulate.kernels import readout as r, simd;"
         "r.features(simd.KernelSizes(1, 1), np.zeros((1, 1, 1), 'u4'), np.zeros(1, "
@@ -260,7 +265,7 @@ def test_output_survives_an_ascii_terminal(trained, tmp_path):
 
 
 def test_training_from_a_folder_by_its_relative_path_shows_progress(grsnn, here, monkeypatch):
-    monkeypatch.setattr("grsnn.cli.terminal.LOG_SECONDS", -1)
+    monkeypatch.setattr("grsnn.cli.progress.LOG_SECONDS", -1)
     lines = Path("family.tsv").read_text("utf-8").splitlines(keepends=True)
     Path("splits").mkdir()
     for name, part in (("train", lines[20:]), ("valid", lines[:10]), ("test", lines[10:20])):
@@ -284,6 +289,33 @@ def test_a_terminal_gets_a_progress_bar(trained, tmp_path):
         assert json.load(process.stdout)["steps"] == 60
     os.close(ours)
     assert all(text in shown for text in (b"Training", b"/60"))
+
+
+def test_running_out_of_memory_is_known_by_its_class():
+    import torch
+
+    with pytest.raises(RuntimeError) as on_cpu:
+        torch.empty(2**60, dtype=torch.uint8)
+    for error in (MemoryError(), OSError(errno.ENOMEM, "full"), torch.OutOfMemoryError(), on_cpu.value):
+        assert explain_failure(error, "grsnn")[0].startswith("out of memory")
+    with pytest.raises(KeyError):  # a bug of ours, whatever it says
+        explain_failure(KeyError("can't allocate memory"), "grsnn")
+
+
+def test_tables_are_aligned_and_never_wrapped(capsys):
+    long_name = "x " * 200 + "x"
+    show(Table("Title", ["Name", "Count"], [["贾母", "1"], [":smile:", "1,000"]], "Note"))
+    show(Table("Wide", [], [[long_name, "2"]]), Table("Empty", [], []))
+    aligned, wide, empty, _ = capsys.readouterr().out.split("\n\n")
+    assert aligned.splitlines() == [
+        "Title",
+        "  Name     Count",
+        "  贾母         1",
+        "  :smile:  1,000",
+        "  Note",
+    ]
+    assert wide == f"Wide\n  {long_name}  2"
+    assert empty == "Empty"
 
 
 def test_too_little_memory_names_what_to_lower(grsnn, here, monkeypatch):

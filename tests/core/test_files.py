@@ -4,7 +4,7 @@ import io
 import pytest
 
 from grsnn.core import InputError
-from grsnn.core.files import atomic_write, require_writable
+from grsnn.core.files import atomic_write, format_of, require_writable
 from grsnn.core.text import csv_text, printable, with_prefix
 
 
@@ -30,6 +30,13 @@ def test_outputs_that_cannot_work_are_refused_early(tmp_path):
     ):
         with pytest.raises(InputError, match=why):
             require_writable(path, source)
+
+
+def test_a_format_is_chosen_by_its_suffix():
+    assert format_of("a.b/Answers.CSV", ("csv", "json")) == "csv"
+    for name in ("answers.xlsx", "csv"):
+        with pytest.raises(InputError, match=r"end its name in \.html, \.csv or \.json\.$"):
+            format_of(name, ("html", "csv", "json"))
 
 
 def test_text_cannot_steer_a_terminal_or_a_spreadsheet():

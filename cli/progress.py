@@ -1,0 +1,96 @@
+"""Progress and notes on standard error: bars on a terminal, and elsewhere a line now and then."""
+
+from __future__ import annotations
+
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+from grsnn.cli.terminal import is_main_process
+from grsnn.core import progress
+from grsnn.core.text import printable
+
+LOG_SECONDS = 20  # between lines of progress, where standard error is no terminal
+
+
+@dataclass
+class _LoggedTask:
+    label: str
+    total: int | None
+    done: int
+    last_logged: float
+
+
+class _Log:
+    """A listener that prints a line now and then."""
+
+    def begin(self, label: str, total: int | None, done: int) -> _LoggedTask:
+        return _LoggedTask(label, total, done, time.monotonic())
+
+    def advance(self, task: Any, amount: int, detail: str | None) -> None:
+        task.done += amount
+        if time.monotonic() - task.last_logged <= LOG_SECONDS:
+            return
+        task.last_logged = time.monotonic()
+        line = f"{task.label}: {task.done:,}"
+        if task.total:
+            line += f" of {task.total:,}"
+        if detail:
+            line += f", {detail}"
+        self.note(line)
+
+    def end(self, task: Any) -> None:
+        pass
+
+    def note(self, line: str) -> None:
+        print(printable(line), file=sys.stderr, flush=True)
+
+
+class _Bars:
+    """A listener that draws bars, which vanish when their work is done."""
+
+    def __init__(self) -> None:
+        from rich import progress as bars
+        from rich.console import Console
+
+        self._bars = bars.Progress(
+            "{task.description}",
+            bars.BarColumn(),
+            bars.MofNCompleteColumn(),
+            bars.TimeRemainingColumn(),
+            "{task.fields[detail]}",
+            console=Console(stderr=True),
+            transient=True,
+            redirect_stdout=False,
+        )
+
+    def begin(self, label: str, total: int | None, done: int) -> object:
+        self._bars.start()
+        return self._bars.add_task(label, total=total, completed=done, detail="")
+
+    def advance(self, task: Any, amount: int, detail: str | None) -> None:
+        self._bars.update(task, advance=amount, detail=detail or "")
+
+    def end(self, task: Any) -> None:
+        self._bars.remove_task(task)
+        if not self._bars.tasks:
+            self._bars.stop()
+
+    def note(self, line: str) -> None:
+        self._bars.console.out(printable(line), highlight=False)
+
+
+@contextmanager
+def showing_progress() -> Iterator[None]:
+    """Show the progress and the notes of whatever runs in the block."""
+    listener: progress.Listener | None = None
+    if is_main_process():
+        listener = _Bars() if sys.stderr.isatty() else _Log()
+    token = progress.listener.set(listener)
+    try:
+        yield
+    finally:
+        progress.listener.reset(token)
