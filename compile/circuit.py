@@ -59,9 +59,11 @@ class Projection:
     """The synapses from one population to another, both given by name.
 
     `levels` is a sparse matrix [receiver, sender] of signed `bits`-bit integers, and a synapse's weight is
-    its level times 2 ** `exponent`. With a negative exponent, what the projection delivers to a neuron in
-    a step is summed first and then rounded down. A spike of step t arrives at step t + 1 + its delay;
-    `delays`, if there are any, has the same cells as `levels`.
+    its level times 2 ** `exponent`. A spike of step t arrives at step t + 1 + its delay; `delays`, if there
+    are any, has the same cells as `levels`.
+
+    The exponent may be negative. As in Lava's simulator, the levels that reach a neuron in one step with
+    the same delay are then summed first, and that sum is scaled and rounded down.
     """
 
     sender: str
