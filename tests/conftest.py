@@ -14,15 +14,23 @@ settings.load_profile("seeded")
 
 @pytest.fixture(scope="session")
 def shared():
-    """The folder of benchmark data and golden vectors, which is not part of the project."""
+    """The folder of benchmark data and golden vectors, which is not part of the project.
+
+    Without it a test is skipped, except in CI, which must not turn green by checking less.
+    """
     folder = Path(os.environ.get("GRSNN_SHARED", Path(__file__).parents[2] / "shared")).resolve()
     if not (folder / "golden").is_dir():
-        pytest.skip("needs the shared data; set GRSNN_SHARED to its folder")
+        missing = f"needs the shared data, which is not in {folder}; set GRSNN_SHARED to its folder"
+        if os.environ.get("CI") == "true":
+            pytest.fail(missing)
+        pytest.skip(missing)
     return folder
 
 
 @dataclass
 class Outcome:
+    """What a command gave: its exit status, standard output and standard error."""
+
     status: int
     out: str
     err: str

@@ -3,6 +3,7 @@
 import contextlib
 import io
 import json
+import os
 import zipfile
 from pathlib import Path
 
@@ -169,6 +170,40 @@ def test_foreign_and_mistaken_files_are_named(tmp_path):
     ):
         with pytest.raises(InputError, match=why):
             reader(path)
+
+
+class Trap:
+    """Makes a folder when it is unpickled."""
+
+    def __init__(self, path):
+        self.path = str(path)
+
+    def __reduce__(self):
+        return os.mkdir, (self.path,)
+
+
+def test_pickled_code_in_a_model_or_a_network_is_not_run(tmp_path):
+    trap = Trap(tmp_path / "ran")
+    torch.save(torch.load(V1 / "model.pt", weights_only=True) | {"extra": trap}, tmp_path / "model.pt")
+    rewritten(
+        "model.grsnn",
+        tmp_path / "model.grsnn",
+        lambda _, arrays: arrays.update({"layer/bias": np.array([trap], object)}),
+    )
+    for name in FILES:
+        with pytest.raises(InputError, match=f"{name} is damaged"):
+            load(tmp_path / name)
+    assert not (tmp_path / "ran").exists()
+
+
+@pytest.mark.parametrize("length", [10**9, 10**15])
+def test_an_array_that_claims_more_than_it_holds_is_refused(tmp_path, length):
+    path = rewritten("model.grsnn", tmp_path / "model.grsnn", lambda _, arrays: arrays.pop("layer/bias"))
+    with zipfile.ZipFile(path, "a") as archive, archive.open("layer/bias.npy", "w") as member:
+        header = {"descr": "<i4", "fortran_order": False, "shape": (length,)}
+        np.lib.format.write_array_header_1_0(member, header)
+    with pytest.raises(InputError, match="is damaged"):
+        load_network(path)
 
 
 def test_an_archive_that_unpacks_past_the_limit_is_refused(monkeypatch):

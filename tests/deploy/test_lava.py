@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import Phase, given, settings
+from hypothesis import Phase, given, seed, settings
 from hypothesis import strategies as st
 from samples import all_spikes, at_threshold, awkward_graph, chain, changed, graph_of, lively_model, lowered
 
@@ -15,7 +15,9 @@ from grsnn.compile import compile_model
 from grsnn.compile.simulation import fast_engine
 from grsnn.core import InputError
 from grsnn.deploy import evaluate, run, verify
-from grsnn.deploy.backends.lava_simulator import LavaEngine
+from grsnn.deploy.backends.lava_simulator import LavaEngine, read_spikes
+from grsnn.deploy.engines import engine_for
+from grsnn.deploy.session import lava_session
 from grsnn.deploy.verification.comparison import compare
 from grsnn.deploy.worker import Job
 from grsnn.model.fixedpoint import Scale
@@ -36,19 +38,49 @@ def assert_exact(network, queries, layout="packed", synapses="stock"):
     return result
 
 
-@pytest.mark.parametrize(("layout", "synapses"), WAYS[:-1])
-@pytest.mark.parametrize(("mapping", "min_delay"), [("direct", 0), ("summed", 0), ("summed", 1)])
-@settings(max_examples=2, phases=[Phase.generate])
-@given(seed=st.integers(0, 10**6), bits=st.sampled_from([8, 5, 2]))
-def test_random_awkward_graphs(layout, synapses, mapping, min_delay, seed, bits):
-    """The later queries share a runtime with the first, so anything left over from it would show."""
-    graph = awkward_graph(seed, *((14, 20) if layout == "packed" else (5, 1)))
-    network = lowered(lively_model(graph, seed, neurons=24, min_delay=min_delay), mapping, bits)
-    relation = seed % graph.edge_types
-    assert set(network.delays[relation].ravel()) == set(range(min_delay, 5))
-    assert_exact(
-        network, [(0, relation), (len(graph.entities) - 1, relation), (1, relation)], layout, synapses
-    )
+def drawn(strategy, count, key):
+    """The examples that Hypothesis draws, so that they can all be run together. Each `key` has its own."""
+    examples = []
+
+    @seed(key)
+    @settings(max_examples=count, phases=[Phase.generate])
+    @given(strategy)
+    def collect(example):
+        examples.append(example)
+
+    collect()
+    return examples
+
+
+@pytest.mark.parametrize(
+    ("layout", "synapses", "count"),
+    [("packed", "stock", 5), ("packed", "sparse", 3), ("packed", "fused", 6), ("per-entity", "stock", 3)],
+)
+def test_random_awkward_graphs(layout, synapses, count):
+    """`count` graphs for each mapping. They share one worker, since it is slow to start.
+
+    The later queries of each share a runtime with the first, so anything left over from it would show.
+    """
+    size = (14, 20) if layout == "packed" else (5, 1)
+    seeds_and_bits = st.tuples(st.integers(0, 10**6), st.sampled_from([8, 5, 2]))
+    cases = []
+    for mapping, min_delay in (("direct", 0), ("summed", 0), ("summed", 1)):
+        for number, bits in drawn(seeds_and_bits, count, f"{layout} {synapses} {mapping} {min_delay}"):
+            graph = awkward_graph(number, *size)
+            network = lowered(lively_model(graph, number, neurons=24, min_delay=min_delay), mapping, bits)
+            relation = number % graph.edge_types
+            assert set(network.delays[relation].ravel()) == set(range(min_delay, 5))
+            queries = np.array([(source, relation) for source in (0, len(graph.entities) - 1, 1)])
+            cases.append((network, queries, (mapping, min_delay, number, bits)))
+    assert len(cases) == 3 * count
+
+    jobs = [Job("queries:simulate", (network, queries, layout, synapses)) for network, queries, _ in cases]
+    with lava_session(jobs) as read:
+        for network, queries, example in cases:
+            expected = all_spikes(engine_for(network, network.data, "torch"), queries)
+            actual = [read_spikes(read, network) for _ in queries]
+            np.testing.assert_array_equal(actual, expected, err_msg=str(example))
+            assert (expected[0] != expected[2])[2:].any(), "the source changed nothing beyond itself"
 
 
 @pytest.mark.parametrize(("layout", "synapses"), WAYS)
