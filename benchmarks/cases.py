@@ -7,16 +7,15 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import torch
 from experiments import FB15K_SUMMED, FOLDER, WN18RR, WN_V1
 
 from grsnn.compile import Network, compile_model, load_network
 from grsnn.compile.simulation import fast_engine
 from grsnn.core import Dataset, Graph
 from grsnn.deploy.backends.lava_simulator import LavaEngine
-from grsnn.simulate.distributed import Team
 from grsnn.simulate.evaluation import evaluate_on, sample_queries
 from grsnn.simulate.module_engines import module_engine
+from grsnn.simulate.processes import SINGLE_PROCESS
 from grsnn.train import Model
 from grsnn.train.settings import TrainingConfig
 from grsnn.train.trainer import Trainer
@@ -29,9 +28,12 @@ def model_for(name: str) -> Model:
     """A trained model. "generated xK" is FB15k-237's, on a random graph K times as large."""
     if name in RUNS:
         return RUNS[name].model()
-    model, times, random = FB15K_SUMMED.model(), int(name.split("x")[1]), np.random.default_rng(0)
+    model = FB15K_SUMMED.model()
+    times = int(name.split("x")[1])
+    random = np.random.default_rng(0)
     real = model.data.graph
-    entities, facts = times * len(real.entities), times * len(real.triples)
+    entities = times * len(real.entities)
+    facts = times * len(real.triples)
     copies = random.integers(times, size=(facts, 3)) * len(real.entities) * [1, 0, 1]
     triples = np.column_stack([random.choice(column, facts) for column in real.triples.T]) + copies
     graph = Graph(tuple(map(str, range(entities))), real.relations, triples[40:])
@@ -39,24 +41,26 @@ def model_for(name: str) -> Model:
 
 
 def network_for(name: str) -> Network:
+    """That model, compiled once for the CPU in the direct mapping."""
     path = FOLDER / f"{RUNS[name].name}.grsnn"
     if not path.exists():
         compile_model(model_for(name), path, target="cpu", mapping="direct")
     return load_network(path)
 
 
-def _trainer(name: str, threads: int, plain: bool = False, **changes: Any) -> Trainer:
-    """Warmed up on the whole graph, from the trained parameters, so at a trained model's spike rate."""
+def _trainer(name: str, threads: int, reference: bool = False, **changes: Any) -> Trainer:
+    """A trainer on the whole graph, one step on from the trained parameters, so at their spike rate."""
     model = model_for(name)
     settings = replace(TrainingConfig(**model.training["settings"]), subgraph=None, **changes)
-    trainer = Trainer(model.data, model.config, settings, Team(torch.device("cpu")), threads, plain)
-    trainer.module.load_state_dict(model.module().state_dict())
+    trainer = Trainer(model.data, model.config, settings, SINGLE_PROCESS, threads, reference=reference)
+    trainer.module.load_arrays(model.parameters)
     trainer.step()
     return trainer
 
 
-def training(name: str, steps: int, plain: bool = False, **changes: Any) -> Figures:
-    trainer = _trainer(name, 1, plain, **changes)
+def training(name: str, steps: int, reference: bool = False, **changes: Any) -> Figures:
+    """The median training step on one thread. `changes` replace the model's own training settings."""
+    trainer = _trainer(name, 1, reference, **changes)
     for _ in range(steps):
         trainer.step()
     return {"seconds": float(np.median(trainer.step_seconds[1:]))}
@@ -76,10 +80,10 @@ def inference(name: str, triples: int, way: str = "auto", threads: int = 1, repe
     """Every entity scored and ranked, with each query relation's background included."""
     model = model_for(name)
     engine: Any = module_engine(
-        model.module(), model.data.test_graph, "torch" if way == "plain" else "fast", threads
+        model.module(), model.data.test_graph, "torch" if way == "reference" else "fast", threads
     )
     engine.incremental = False if way == "full" else None
-    evaluate_on(engine, model.data, "test", limit=1 if way == "plain" else min(triples, 20))
+    evaluate_on(engine, model.data, "test", limit=1 if way == "reference" else min(triples, 20))
     results = [evaluate_on(engine, model.data, "test", limit=triples) for _ in range(repeats)]
     return {
         "seconds": float(np.median([r.seconds_per_query for r in results])),
@@ -88,7 +92,9 @@ def inference(name: str, triples: int, way: str = "auto", threads: int = 1, repe
 
 
 def compiling(name: str, threads: int = 1) -> Figures:
-    model, start = model_for(name), time.perf_counter()
+    """One compilation for Loihi 2."""
+    model = model_for(name)
+    start = time.perf_counter()
     report = compile_model(model, FOLDER / "timed.grsnn", threads=threads).report
     return {"seconds": time.perf_counter() - start, "cores": report["cores"]}
 
@@ -99,7 +105,7 @@ def simulating(name: str, count: int, way: str) -> Figures:
     queries = sample_queries(network.data.holding("test"), count)
     queries[:, 1] = queries[0, 1]
     fast = fast_engine(network, 1)
-    expected = fast.map(queries, lambda trial: trial.spikes())
+    expected = fast.map(queries, lambda run: run.spikes())
     assert expected[0].any()
     if way == "brian2":
         import in_brian2
@@ -109,10 +115,10 @@ def simulating(name: str, count: int, way: str) -> Figures:
         return figures
     start = time.perf_counter()
     if way == "fast":
-        fast.map(queries, lambda trial: trial.spike_count)
+        fast.map(queries, lambda run: run.spike_count)
         return {"seconds": (time.perf_counter() - start) / count}
     outcomes = LavaEngine(network, synapses=way).map(
-        queries, lambda trial: (time.perf_counter(), np.array_equal(trial.spikes(), expected[trial.index]))
+        queries, lambda run: (time.perf_counter(), np.array_equal(run.spikes(), expected[run.index]))
     )
     times, same = zip(*outcomes, strict=True)
     assert all(same)

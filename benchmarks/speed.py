@@ -26,7 +26,7 @@ SAMPLED = {"gradient_sample": 128}
 GROUPS: dict[str, list[list[tuple[str, str, dict[str, Any]]]]] = {
     "training": [
         [
-            ("step, plain PyTorch", "training", {"name": SMALL, "steps": 2, "plain": True}),
+            ("step, PyTorch reference", "training", {"name": SMALL, "steps": 2, "reference": True}),
             ("step, kernels", "training", {"name": SMALL, "steps": 40}),
             ("step, 2 threads against 1", "training_on_two_threads", {"name": SMALL, "steps": 60}),
         ],
@@ -49,7 +49,7 @@ GROUPS: dict[str, list[list[tuple[str, str, dict[str, Any]]]]] = {
     ],
     "inference": [
         [
-            ("query, plain PyTorch", "inference", {"name": SMALL, "triples": 50, "way": "plain"}),
+            ("query, PyTorch reference", "inference", {"name": SMALL, "triples": 50, "way": "reference"}),
             (
                 "query, kernels in full",
                 "inference",
@@ -58,7 +58,7 @@ GROUPS: dict[str, list[list[tuple[str, str, dict[str, Any]]]]] = {
             ("query, incremental", "inference", {"name": SMALL, "triples": 188, "repeats": 5}),
         ],
         [
-            ("query, plain PyTorch", "inference", {"name": WN, "triples": 3, "way": "plain"}),
+            ("query, PyTorch reference", "inference", {"name": WN, "triples": 3, "way": "reference"}),
             ("query, kernels in full", "inference", {"name": WN, "triples": 50, "way": "full"}),
             ("query, incremental", "inference", {"name": WN, "triples": 3134}),
             ("query, incremental, 2 threads", "inference", {"name": WN, "triples": 3134, "threads": 2}),

@@ -9,30 +9,40 @@ from grsnn.core.graph import Graph
 from grsnn.core.ranking import KnownAnswers
 
 
-def kept_facts(graph: Graph, candidates: Array, remove_one_hop: bool) -> Array:
-    """Which facts are no candidate, or with `remove_one_hop` do not join the two ends of one."""
+def harmless_facts(graph: Graph, candidates: Array, remove_one_hop: bool) -> Array:
+    """A mask of the facts that may stay in the graph while the triples `candidates` are scored.
+
+    A fact must go if it is a candidate, or with `remove_one_hop` if it joins the two ends of one.
+    """
+    entities = len(graph.entities)
 
     def keys(triples: Array) -> Array:
         head, relation, tail = triples.astype(np.int64).T
         if remove_one_hop:
-            return np.minimum(head, tail) * len(graph.entities) + np.maximum(head, tail)
-        return (head * len(graph.relations) + relation) * len(graph.entities) + tail
+            return np.minimum(head, tail) * entities + np.maximum(head, tail)
+        return (head * len(graph.relations) + relation) * entities + tail
 
-    asked, facts = np.sort(keys(candidates.reshape(-1, 3))), keys(graph.triples)
-    return asked.take(asked.searchsorted(facts), mode="clip") != facts
+    candidate_keys = np.sort(keys(candidates.reshape(-1, 3)))
+    fact_keys = keys(graph.triples)
+    nearest_candidate = candidate_keys.take(candidate_keys.searchsorted(fact_keys), mode="clip")
+    return nearest_candidate != fact_keys
 
 
-def outside(known: Array, entities: int, count: int, random: np.random.Generator) -> Array:
-    """`count` draws from the entities that are not in the sorted `known`, or from all if none is left."""
-    if len(known) >= entities:
+def draw_entities_except(excluded: Array, entities: int, count: int, random: np.random.Generator) -> Array:
+    """`count` even draws from the entities not in the sorted `excluded`; from all if none is left."""
+    if len(excluded) >= entities:
         return random.integers(entities, size=count)
-    draws = random.integers(entities - len(known), size=count)
-    return draws + (known - np.arange(len(known))).searchsorted(draws, "right")
+    draws = random.integers(entities - len(excluded), size=count)
+    # Draw k stands for the k-th allowed entity, so it moves up by the excluded ones that come before that.
+    allowed_before = excluded - np.arange(len(excluded))
+    return draws + allowed_before.searchsorted(draws, "right")
 
 
 def unlinked_pairs(graph: Graph, links: KnownAnswers, count: int, random: np.random.Generator) -> Array:
-    """Triples of a plain graph whose two ends differ and are not among `links`."""
+    """`count` random triples of a plain graph whose two ends differ and are not among `links`."""
     entities = len(graph.entities)
     heads = random.integers(entities, size=count)
-    tails = [outside(np.union1d(links.of(head, 0), head), entities, 1, random)[0] for head in heads]
+    tails = [
+        draw_entities_except(np.union1d(links.of(head, 0), head), entities, 1, random)[0] for head in heads
+    ]
     return np.column_stack([heads, np.zeros_like(heads), tails])

@@ -21,8 +21,8 @@ from grsnn.deploy.options import LAYOUT, NEW_ONLY, SYNAPSES, TOP
 from grsnn.deploy.questions import PartialTriple, resolve_questions
 from grsnn.deploy.replies import Answer, Reply
 from grsnn.model.model import Model, data_for
-from grsnn.simulate.engine import Engine, QueryRun
-from grsnn.simulate.scoring import PerceptronScorer
+from grsnn.simulate.engine import QueryRun
+from grsnn.simulate.pairs import scores_with_every_entity
 
 
 def run(
@@ -71,7 +71,9 @@ def run_many(
     engine = engine_for(runnable, data, backend, layout=layout, synapses=synapses, threads=threads)
 
     facts = KnownAnswers(data.graph, data.graph.triples)
-    pair_scores = _pair_scores(engine, queries[:, 0].copy()) if data.graph.plain and len(queries) else None
+    pair_scores = None
+    if data.graph.plain and len(queries):
+        pair_scores = scores_with_every_entity(engine, queries[:, 0])
 
     def reply_to(run: QueryRun) -> Reply:
         head, relation, tail = triples[run.index]
@@ -111,24 +113,3 @@ def _best_answers(
         Answer(graph.entities[entity], float(scores[entity]), bool(is_known[entity]))
         for entity in order[: top or None]
     ]
-
-
-def _pair_scores(engine: Engine, sources: Array) -> Array:
-    """Logits [source, entity] on a plain graph. A pair needs a run from each end, so all entities run."""
-    scorer = engine.scorer
-    assert isinstance(scorer, PerceptronScorer)
-    outward: dict[int, Array] = {}
-
-    def read(run: QueryRun) -> Array:
-        if run.index in sources:
-            outward[run.index] = scorer.features(run.words, engine.everyone)
-        return scorer.features(run.words, sources)
-
-    from_every_entity = np.column_stack([engine.everyone, np.zeros_like(engine.everyone)])
-    inward = np.stack(engine.map(from_every_entity, read), axis=1)
-    return np.stack(
-        [
-            scorer.of_features(0, (outward[source] + back) / 2)
-            for source, back in zip(sources, inward, strict=True)
-        ]
-    )

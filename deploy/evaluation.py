@@ -3,16 +3,22 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from grsnn.compile.network import Network
 from grsnn.core.files import PathLike
+from grsnn.core.options import SPLIT
 from grsnn.core.threads import thread_count
 from grsnn.deploy.compiling import compile_for_backend
 from grsnn.deploy.engines import engine_for
-from grsnn.deploy.loading import load
+from grsnn.deploy.loading import load, model_of
+from grsnn.deploy.options import SYNAPSES
 from grsnn.model.model import Model, data_for
-from grsnn.simulate.evaluation import ALONE, Evaluation, Share, evaluate_on
+from grsnn.simulate.evaluation import Evaluation, evaluate_on
+from grsnn.simulate.options import DEVICE, FILTER, LIMIT, TIES
+from grsnn.simulate.processes import SINGLE_PROCESS, ProcessGroup, join_processes
 
 
 def evaluate(
@@ -20,36 +26,41 @@ def evaluate(
     data: Any = None,
     *,
     columns: str | None = None,
-    split: str = "test",
-    filter: str = "all",
-    ties: str = "worst",
-    limit: int | None = None,
+    split: str = SPLIT.default,
+    filter: str = FILTER.default,
+    ties: str = TIES.default,
+    limit: int | None = LIMIT.default,
     backend: str | None = None,
-    synapses: str = "auto",
+    synapses: str = SYNAPSES.default,
     threads: int | None = None,
-    device: str = "cpu",
+    device: str = DEVICE.default,
 ) -> Evaluation:
-    """Rank the held-out triples of the subject's own data, or of `data`.
+    """Measure link prediction by a model or a network, on the held-out triples of its own data or of `data`.
 
-    `filter` says which other true answers are no rivals: `all` that are known, or only the graph's `facts`.
-    `ties` gives an answer the worst, mean or best of the ranks that it shares. `limit` takes a fixed sample
-    of the triples. Under `torchrun` the ranks share the queries, and each gets the whole result.
+    `filter` says which other true answers are left out when an answer is ranked: `all` that are known, or
+    only the graph's `facts`. `ties` gives an answer the worst, mean or best of the ranks that it shares.
+    `limit` takes a fixed sample of the triples. Under `torchrun` the processes share the queries, and each
+    gets the whole result.
     """
-    subject, threads = load(subject), thread_count(threads)
-    model = subject.model if isinstance(subject, Network) else subject
-    dataset = subject.data if data is None else data_for(model, data, columns, split=True)
-    subject = compile_for_backend(subject, dataset.holding(split), backend, threads)
-
-    def on(place: Any, share: Share) -> Evaluation:
+    runnable = load(subject)
+    threads = thread_count(threads)
+    dataset = runnable.data if data is None else data_for(model_of(runnable), data, columns, split=True)
+    holder = dataset.holding(split)
+    runnable = compile_for_backend(runnable, holder, backend, threads)
+    with _processes(backend, device, threads) as group:
         engine = engine_for(
-            subject, dataset.holding(split), backend, synapses=synapses, threads=threads, device=place
+            runnable, holder, backend, synapses=synapses, threads=threads, device=group.device
         )
-        return evaluate_on(engine, dataset, split, filter=filter, ties=ties, limit=limit, share=share)
+        return evaluate_on(engine, dataset, split, filter=filter, ties=ties, limit=limit, group=group)
 
+
+@contextmanager
+def _processes(backend: str | None, device: str, threads: int) -> Iterator[ProcessGroup]:
+    """The processes that share the work. PyTorch is set up only if needed, so a network runs without it."""
     if device == "cpu" and backend != "torch" and "WORLD_SIZE" not in os.environ:
-        return on(device, ALONE)  # a network then needs no PyTorch
+        yield SINGLE_PROCESS
+        return
     from grsnn.simulate.devices import torch_threads
-    from grsnn.simulate.distributed import team_on
 
-    with team_on(device) as team, torch_threads(threads):
-        return on(team.device, team.share)
+    with join_processes(device) as group, torch_threads(threads):
+        yield group

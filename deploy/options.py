@@ -30,6 +30,14 @@ NEW_ONLY = Option("new_only", bool, False, "Leave out answers that are already f
 # `verify`
 VERIFY_QUERIES = Option("queries", int, 16, "How many test queries to compare.", (1, 1_000_000))
 
+# `evaluate`, whose other options are in `simulate/options.py`
+EVALUATION_DATA = Option(
+    "data", str, None, "Other data to evaluate on, with the same relations.", default_text="the model's own"
+)
+
+# `explain`
+TOP_PATHS = Option("top", int, 3, "How many paths to give.", (1, 50))
+
 # `paths`
 KATZ_ALPHA = 0.1
 PAGERANK_ALPHA = 0.85

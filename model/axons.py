@@ -1,4 +1,4 @@
-"""Delayed spikes along edges, and their aggregation, in plain PyTorch."""
+"""Delayed spikes along edges, and their aggregation, for the reference forward pass."""
 
 from __future__ import annotations
 
@@ -17,14 +17,19 @@ class Axons:
             torch.tensor(array, dtype=torch.int64, device=delays.device)
             for array in (edges.source, edges.target, edges.type, edges.degree)
         )
-        self._slots, self._trace_weights = config.longest_delay + 1, config.trace_weights
+        self._slots = config.longest_delay + 1
+        self._trace_weights = [config.delay_trace(age) * config.leak**age for age in range(config.time_steps)]
         # Where each message lies in the recent steps' spikes, joined newest first along the entity axis.
-        self._index = delays.detach().round().long()[:, self.type] * len(self.degree) + self.source[:, None]
-        self._shift = (delays - delays.detach()).float()[:, self.type] if delays.requires_grad else None
+        whole_delays = delays.detach().round().long()[:, self.type]
+        self._index = whole_delays * edges.entity_count + self.source[:, None]
+        # Zeros [query, edge, neuron] that pass their gradient on to the delays.
+        self._delay_probe = (delays - delays.detach()).float()[:, self.type] if delays.requires_grad else None
+        # Both lists have the newest step first.
         self._spikes: list[Tensor] = []
         self._traces: list[Tensor] = []
 
     def _delayed(self, history: list[Tensor]) -> Tensor:
+        """For each edge and neuron, what its sender had in `history` one delay ago."""
         silence = [torch.zeros_like(history[0])] * (self._slots - len(history))
         return torch.cat(history[: self._slots] + silence, dim=1).gather(1, self._index)
 
@@ -32,18 +37,17 @@ class Axons:
         """Take this step's spikes [query, entity, neuron], and give those arriving [query, edge, neuron]."""
         self._spikes.insert(0, spikes)
         arriving = self._delayed(self._spikes)
-        if self._shift is None:
+        if self._delay_probe is None:
             return arriving
-        # A term that is 0, and whose derivative by the delay is a trace of the sender's spikes.
+        # Add a term that is 0, and whose derivative by the delay is the sender's delay trace.
         terms = [
             weight * past.detach() for weight, past in zip(self._trace_weights, self._spikes, strict=False)
         ]
         self._traces.insert(0, torch.stack(terms).sum(0))
-        return torch.addcmul(arriving, self._shift, self._delayed(self._traces))
+        return torch.addcmul(arriving, self._delay_probe, self._delayed(self._traces))
 
-    def weigh(self, arriving: Tensor | None, gains: Tensor | None, edge_weights: Tensor | None) -> Tensor:
+    def weigh(self, arriving: Tensor, gains: Tensor | None, edge_weights: Tensor | None) -> Tensor:
         """Messages: the arriving spikes times their edge type's gains and their edge's weight."""
-        assert arriving is not None
         messages = arriving if gains is None else arriving * gains[:, self.type]
         return messages if edge_weights is None else messages * edge_weights[:, None]
 
@@ -54,16 +58,21 @@ class Axons:
         return messages.new_zeros(queries, len(self.degree), neurons).scatter_add_(1, index, messages)
 
 
-def _extreme(messages: Tensor, axons: Axons, which: str) -> Tensor:
-    """The largest or smallest message of each target. Of tied edges, the first gets the whole gradient."""
+def _extreme(messages: Tensor, axons: Axons, reduction: str) -> Tensor:
+    """The largest (amax) or smallest (amin) message of each target, or 0 where there is none.
+
+    Of tied edges, the first gets the whole gradient.
+    """
     queries, edges, neurons = messages.shape
-    shape, index = (queries, len(axons.degree), neurons), axons.target[:, None].expand_as(messages)
+    shape = (queries, len(axons.degree), neurons)
+    targets = axons.target[:, None].expand_as(messages)
     with torch.no_grad():
-        best = messages.new_zeros(shape).scatter_reduce_(1, index, messages, which, include_self=False)
-        number = torch.arange(edges, device=messages.device)[:, None]
-        winners = torch.where(messages == best.gather(1, index), number, edges)
-        first = index.new_full(shape, edges).scatter_reduce_(1, index, winners, "amin")
-    return torch.nn.functional.pad(messages, (0, 0, 0, 1)).gather(1, first)
+        best = messages.new_zeros(shape).scatter_reduce_(1, targets, messages, reduction, include_self=False)
+        edge_ids = torch.arange(edges, device=messages.device)[:, None]
+        winners = torch.where(messages == best.gather(1, targets), edge_ids, edges)
+        first_winner = targets.new_full(shape, edges).scatter_reduce_(1, targets, winners, "amin")
+    with_silent_edge = torch.nn.functional.pad(messages, (0, 0, 0, 1))
+    return with_silent_edge.gather(1, first_winner)
 
 
 def principal_aggregates(messages: Tensor, axons: Axons) -> Tensor:
@@ -71,8 +80,11 @@ def principal_aggregates(messages: Tensor, axons: Axons) -> Tensor:
     count = axons.degree.clamp(min=1)[:, None]
     mean = axons.sum(messages) / count
     deviation = (axons.sum(messages.square()) / count - mean.square()).clamp(min=1e-6).sqrt()
-    extremes = [_extreme(messages, axons, which) for which in ("amax", "amin")]
-    size = torch.log1p(axons.degree.float())
-    size = size / size.mean().clamp(min=1e-9)
-    scalers = torch.stack([torch.ones_like(size), size, 1 / size.clamp(min=0.01)], dim=-1)
-    return (torch.stack([mean, *extremes, deviation], dim=-1)[..., None] * scalers[:, None, None]).flatten(2)
+    maximum = _extreme(messages, axons, "amax")
+    minimum = _extreme(messages, axons, "amin")
+    aggregates = torch.stack([mean, maximum, minimum, deviation], dim=-1)
+
+    log_degree = torch.log1p(axons.degree.float())
+    relative = log_degree / log_degree.mean().clamp(min=1e-9)
+    scalers = torch.stack([torch.ones_like(relative), relative, 1 / relative.clamp(min=0.01)], dim=-1)
+    return (aggregates[..., None] * scalers[:, None, None]).flatten(2)

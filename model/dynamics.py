@@ -1,46 +1,121 @@
-"""The network's real-valued dynamics, and their rounding to Lava's integers."""
+"""`Dynamics`: the network in real numbers, with every constant factor folded into its parameters.
+
+The float kernels, the quantiser and the scorer all read it. Only the reference, `GRSNN.forward`, applies the
+factors one by one as the paper does, so that it checks the folding too.
+"""
 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, fields
+from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from grsnn.core.arrays import Array
-from grsnn.core.errors import require_range
+from grsnn.core.fields import options_of
+from grsnn.model.config import ModelConfig
 from grsnn.model.fixedpoint import (
     BIAS_MAX,
     DECAY_BITS,
+    DECAY_MAX,
     EXPONENT_MAX,
-    GAIN_BITS,
     INJECTION_MAX,
-    PRODUCT_SHIFT,
     STATE_SHIFT,
     THRESHOLD_MAX,
-    WEIGHT_BITS,
     IntegerLayer,
     Scale,
 )
+from grsnn.model.rounding import best_step, round_factors, round_within
+
+ArrayOrTensor = Any  # folding is only products and slices, which NumPy and PyTorch spell alike
+_WEIGHT_BITS = options_of(ModelConfig)["weight_bits"]
+
+
+def injected_current(config: ModelConfig, embedding: ArrayOrTensor) -> ArrayOrTensor:
+    """The current z that drives a query's source, from the embedding of its query relation."""
+    return config.threshold / 2 * (embedding + 1)
+
+
+def weight_factor(config: ModelConfig) -> float:
+    """The constant factor on W and b. Layer norm would cancel the input gain, so there it comes after."""
+    return config.linear_scale if config.is_plus else config.linear_scale * config.input_gain
+
+
+def fold(config: ModelConfig, parameter: Callable[[str], ArrayOrTensor]) -> dict[str, ArrayOrTensor]:
+    """The fields of `Dynamics` that all queries share, from a function that gives a parameter by name.
+
+    They have the precision of the parameters. Tensors give tensors, through which training's gradients pass.
+    """
+    factor = weight_factor(config)
+    weight = factor * parameter("linear.weight")
+    folded = {"weight": weight, "bias": factor * parameter("linear.bias")}
+    if config.is_plus:
+        folded["self_weight"] = weight[:, : config.neurons]
+        folded["weight"] = weight[:, config.neurons :]
+        folded["norm_gain"] = config.input_gain * parameter("norm.weight")
+        folded["norm_offset"] = config.input_gain * parameter("norm.bias")
+    return folded
 
 
 @dataclass(frozen=True, eq=False)
 class Dynamics:
-    """What `IntegerLayer` approximates. `weight` and `bias` are as they enter the current."""
+    """What every population computes, under each of some query relations. `IntegerLayer` approximates it.
+
+        input   = weight @ (the sum of the arriving spikes, each times its gain) + bias
+        current = leak * current + input
+        voltage = leak * voltage + current + injection        the injection at the source only
+        spike where voltage >= threshold; then voltage = 0
+
+    The plus variants add `self_weight @ (the population's own spikes)` to the input, and then normalise it.
+    A field that a variant lacks is None. So are the `delays` where only the quantiser or the scorer reads:
+    neither needs them, and their table for all query relations is slow to make.
+    """
 
     threshold: float
     leak: float
-    weight: Array
-    bias: Array
-    injection: Array
-    gains: Array | None = None
+    weight: Array  # [receiver, sender]
+    bias: Array  # [receiver]
+    injection: Array  # [query relation, neuron]
+    gains: Array | None = None  # [query relation, edge type, sender]
+    delays: Array | None = None  # [query relation, edge type, sender], in whole steps
+    self_weight: Array | None = None  # [receiver, sender]
+    norm_gain: Array | None = None  # [receiver]
+    norm_offset: Array | None = None  # [receiver]
+
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            value = getattr(self, field.name)
+            if isinstance(value, np.ndarray):
+                owned = value.copy()
+                owned.setflags(write=False)
+                object.__setattr__(self, field.name, owned)
+
+    @classmethod
+    def of(
+        cls,
+        config: ModelConfig,
+        parameters: Mapping[str, Array],
+        gains: Array | None = None,
+        dtype: DTypeLike = np.float32,
+    ) -> Dynamics:
+        """The dynamics under every query relation, folded in `dtype` and without PyTorch.
+
+        The `gains` are a layer's output, so a caller that needs them brings them from a module.
+        """
+        shared = fold(config, lambda name: parameters[name].astype(dtype))
+        injection = injected_current(config, parameters["query.weight"]).astype(dtype)
+        return cls(config.threshold, config.leak, injection=injection, gains=gains, **shared)
 
     def synapse_sample(self) -> Array:
-        """The magnitudes that levels must cover: all weights, or with gains an even sample of products."""
+        """The values that weight levels must cover: all weights, or with gains an even sample of products."""
         if self.gains is None:
             return self.weight.ravel()
         gains = self.gains.reshape(-1, self.gains.shape[-1])
-        return (self.weight * gains[:: max(1, len(gains) // 64), None, :]).ravel()
+        stride = max(1, len(gains) // 64)
+        return (self.weight * gains[::stride, None, :]).ravel()
 
     def fit_scale(self, bits: int, room: float = math.inf) -> Scale:
         """The finest scale with at most `room` input units to the real unit.
@@ -48,68 +123,37 @@ class Dynamics:
         The weight step is the one with the least squared error. Where even unshifted levels of that step
         need more room than there is, the step grows and the top levels go unused.
         """
-        require_range("--weight-bits", bits, *WEIGHT_BITS)
-        strongest = max(float(np.abs(self.injection).max()), 1e-9)
-        room = min(room, (INJECTION_MAX << EXPONENT_MAX >> STATE_SHIFT) / strongest)
-        ceiling = max(1, int(min(THRESHOLD_MAX, self.threshold * room)))
-        step = _best_step(self.synapse_sample(), bits)
+        bits = _WEIGHT_BITS.checked(bits)
+        strongest_injection = max(float(np.abs(self.injection).max()), 1e-9)
+        injection_limit = (INJECTION_MAX << EXPONENT_MAX) >> STATE_SHIFT  # in input units
+        room = min(room, injection_limit / strongest_injection)
+        highest_threshold = max(1, int(min(THRESHOLD_MAX, self.threshold * room)))
+        step = best_step(self.synapse_sample(), bits)
         for shift in range(EXPONENT_MAX, -1, -1):
             threshold = int(self.threshold * (1 << shift) / step)
-            if threshold <= ceiling:
+            if threshold <= highest_threshold:
                 return Scale(bits, shift, max(1, threshold))
-        return Scale(bits, 0, ceiling)
+        return Scale(bits, 0, highest_threshold)
 
     def quantise(self, scale: Scale) -> tuple[IntegerLayer, dict[str, int]]:
         """The nearest integer layer, and the number of values of each kind that had to be clipped."""
-        units, clipped = scale.threshold / self.threshold, {}
+        clipped = {}
+        levels = self.weight / scale.step(self.threshold)
+        gains = None
+        if self.gains is None:
+            weight, clipped["weights"] = round_within(levels, *scale.levels)
+        else:
+            weight, gains, clipped["weights"] = round_factors(levels, self.gains, scale)
 
-        def rounded(name: str, values: Array, low: int, high: int) -> Array:
-            whole = np.rint(values)
-            clipped[name] = int(((whole < low) | (whole > high)).sum())
-            return np.clip(whole, low, high).astype(np.int32)
+        input_units = scale.threshold / self.threshold  # to the real unit
+        bias, clipped["biases"] = round_within(self.bias * input_units, -BIAS_MAX, BIAS_MAX)
 
-        injection = self.injection * units * (1 << STATE_SHIFT)
+        injection = self.injection * input_units * (1 << STATE_SHIFT)
         excess = max(float(np.abs(injection).max()) / INJECTION_MAX, 1)
         exponent = min(EXPONENT_MAX, math.ceil(math.log2(excess)))
-        levels, gains = self.weight / scale.step(self.threshold), None
-        if self.gains is None:
-            weight = rounded("weights", levels, *scale.levels)
-        else:
-            top = 1 << GAIN_BITS
-            unit = np.maximum(np.abs(self.gains).max(axis=(0, 1)), 1e-12)
-            weight = rounded("weights", levels * unit * (1 << PRODUCT_SHIFT) / top, -top, top)
-            gains = np.rint(self.gains / unit * top).astype(np.int16)
-            clipped["weights"] += _clipped_products(levels, self.gains, scale)
-        layer = IntegerLayer(
-            scale=scale,
-            decay=int(np.clip(round(self.leak * (1 << DECAY_BITS)), 1, (1 << DECAY_BITS) - 1)),
-            weight=weight,
-            bias=rounded("biases", self.bias * units, -BIAS_MAX, BIAS_MAX),
-            injection=rounded("currents", injection / (1 << exponent), -INJECTION_MAX - 1, INJECTION_MAX),
-            injection_exponent=exponent,
-            gains=gains,
+        mantissa, clipped["currents"] = round_within(
+            injection / (1 << exponent), -INJECTION_MAX - 1, INJECTION_MAX
         )
-        return layer, clipped
 
-
-def _best_step(values: Array, bits: int) -> float:
-    """The step whose levels are nearest to `values`. Few bits do best by clipping the largest."""
-    top = (1 << bits - 1) - 1
-    largest = float(np.abs(values).max())
-    if largest == 0:
-        return 1 / 64
-    steps = np.linspace(1, 0.1, 46)[:, None] * largest / top
-    errors = np.square(np.clip(np.rint(values / steps), -top - 1, top) * steps - values).sum(axis=1)
-    return float(steps[errors.argmin(), 0])
-
-
-def _clipped_products(levels: Array, gains: Array, scale: Scale) -> int:
-    """How many of levels[i, j] * gains[..., j] round to beyond the scale's levels."""
-    low, high = scale.levels
-    count = 0
-    for column, column_gains in zip(levels.T, np.sort(gains.reshape(-1, len(levels)), axis=0).T, strict=True):
-        live = column[column != 0]
-        ends = np.sort([(low - 0.5) / live, (high + 0.5) / live], axis=0)
-        inside = np.searchsorted(column_gains, ends[1]) - np.searchsorted(column_gains, ends[0])
-        count += int((len(column_gains) - inside).sum())
-    return count
+        decay = int(np.clip(round(self.leak * (1 << DECAY_BITS)), 1, DECAY_MAX))
+        return IntegerLayer(scale, decay, weight, bias, mantissa, exponent, gains), clipped

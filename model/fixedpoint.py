@@ -1,8 +1,8 @@
-"""Lava's fixed-point LIF neuron: its number ranges, and the rounding of real parameters to them.
+"""Lava's fixed-point LIF neuron: its number ranges, and a layer of such neurons.
 
-    decayed(x, k) = sign(x) * (|x| * k >> 12)
-    current = decayed(current, decay) + (input << 6)              wraps once at 24 bits
-    voltage = clip(decayed(voltage, decay) + current + bias)      saturates at 24 bits
+    decayed(x) = sign(x) * (|x| * decay >> 12)
+    current = decayed(current) + (input << 6)              wraps once at 24 bits
+    voltage = clip(decayed(voltage) + current + bias)      saturates at 24 bits
     spike where voltage > threshold << 6; then voltage = 0
 
 Weights and the threshold are counted in *input units*; current and voltage in *state units*, 64 to one.
@@ -16,43 +16,57 @@ import numpy as np
 
 from grsnn.core.arrays import Array, freeze_field
 from grsnn.core.errors import require_range
+from grsnn.model.config import WEIGHT_BITS
 
 DECAY_BITS = 12
-STATE_SHIFT = 6
+DECAY_MAX = (1 << DECAY_BITS) - 1
+STATE_SHIFT = 6  # from input units to state units
 STATE_LIMIT = 1 << 23
 INPUT_MAX = (1 << 15) - 1
 INJECTION_MAX = (1 << 12) - 1  # the LIF bias has a 13-bit signed mantissa
 EXPONENT_MAX = 7
 THRESHOLD_MAX = 1 << 11  # leaves the voltage room for 64 thresholds; a finer grid gains nothing
-WEIGHT_BITS = (2, 8)
 GAIN_BITS = 14
 BIAS_MAX = 127 * 256  # two 8-bit synapses from the clock carry it
 PRODUCT_SHIFT = 2 * GAIN_BITS - 8  # the largest weight times the largest gain is 256 levels
 HEADROOM = 1.5  # between the largest value met in a sample of queries and the end of its range
 
 
+def signed_range(bits: int) -> tuple[int, int]:
+    """The lowest and the highest signed integer of this many bits."""
+    half = 1 << (bits - 1)
+    return -half, half - 1
+
+
 @dataclass(frozen=True)
 class Scale:
-    """How real values become integers: the threshold is `threshold` input units, and a weight is a signed
-    `bits`-bit level shifted left by `shift`."""
+    """How real values become integers.
+
+    The threshold is `threshold` input units. A weight is a signed *level* of `bits` bits, shifted left by
+    `shift`.
+    """
 
     bits: int
     shift: int
     threshold: int
 
     def __post_init__(self) -> None:
-        require_range("--weight-bits", self.bits, *WEIGHT_BITS)
+        require_range("the number of weight bits", self.bits, *WEIGHT_BITS)
         require_range("the weight shift", self.shift, 0, EXPONENT_MAX)
         require_range("the integer threshold", self.threshold, 1, THRESHOLD_MAX)
 
     @property
     def levels(self) -> tuple[int, int]:
         """The lowest and highest weight level."""
-        return -(1 << self.bits - 1), (1 << self.bits - 1) - 1
+        return signed_range(self.bits)
 
     def step(self, real_threshold: float) -> float:
         """The real value of one weight level."""
         return (1 << self.shift) * real_threshold / self.threshold
+
+    def state_unit(self, real_threshold: float) -> float:
+        """The real value of one state unit."""
+        return real_threshold / (self.threshold << STATE_SHIFT)
 
 
 @dataclass(frozen=True)
@@ -60,7 +74,7 @@ class RangeUsage:
     """The largest magnitudes that a run reached, and how often it left the chip's ranges.
 
     Peaks are in input units. `inputs` counts sums beyond 16 bits, which Lava's simulator lets pass;
-    `currents` counts wraps and `voltages` counts saturations.
+    `currents` counts wraps and `voltages` counts saturations. Adding two gives the usage of both runs.
     """
 
     peak_input: int = 0
@@ -84,6 +98,7 @@ class RangeUsage:
         return max(self.peak_input / INPUT_MAX, self.peak_current / (STATE_LIMIT >> STATE_SHIFT))
 
     def overflows(self) -> dict[str, int]:
+        """The three counts, under the keys that results and reports give them."""
         return {"input": self.inputs, "current": self.currents, "voltage": self.voltages}
 
 
@@ -98,7 +113,7 @@ class IntegerLayer:
     """
 
     scale: Scale
-    decay: int
+    decay: int  # the factor on current and voltage at each step, in 4096ths
     weight: Array
     bias: Array
     injection: Array
@@ -106,21 +121,21 @@ class IntegerLayer:
     gains: Array | None = None
 
     def __post_init__(self) -> None:
-        require_range("the decay", self.decay, 1, (1 << DECAY_BITS) - 1)
+        require_range("the decay", self.decay, 1, DECAY_MAX)
         require_range("the injection exponent", self.injection_exponent, 0, EXPONENT_MAX)
         freeze_field(self, "injection", np.int32, (None, None), (-INJECTION_MAX - 1, INJECTION_MAX))
-        types, neurons = self.injection.shape
-        fine = (-1 << GAIN_BITS, 1 << GAIN_BITS)
-        freeze_field(
-            self, "weight", np.int32, (neurons,) * 2, self.scale.levels if self.gains is None else fine
-        )
+        edge_types, neurons = self.injection.shape
+        factor_range = (-(1 << GAIN_BITS), 1 << GAIN_BITS)
+        weight_range = self.scale.levels if self.gains is None else factor_range
+        freeze_field(self, "weight", np.int32, (neurons, neurons), weight_range)
         freeze_field(self, "bias", np.int32, (neurons,), (-BIAS_MAX, BIAS_MAX))
         if self.gains is not None:
-            freeze_field(self, "gains", np.int16, (types, types, neurons), fine)
+            freeze_field(self, "gains", np.int16, (edge_types, edge_types, neurons), factor_range)
 
     def synapses(self, relation: int) -> Array:
         """Weight levels [edge type, i, j] under a query relation; the first axis is 1 without `gains`."""
         if self.gains is None:
             return self.weight[None]
         product = self.weight * self.gains[relation, :, None, :].astype(np.int32)
-        return np.clip((product + (1 << PRODUCT_SHIFT - 1)) >> PRODUCT_SHIFT, *self.scale.levels)
+        half_level = 1 << (PRODUCT_SHIFT - 1)
+        return np.clip((product + half_level) >> PRODUCT_SHIFT, *self.scale.levels)

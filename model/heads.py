@@ -40,6 +40,7 @@ class PerceptronHead(nn.Module):
         self.register_buffer("readout", torch.tensor(config.readout_weights), persistent=False)
 
     def forward(self, trains: Tensor, relations: Tensor, injection: Tensor) -> Tensor:
+        """Logits [query, target] from spike trains [query, target, step, neuron]."""
         features = (trains * self.readout[:, None]).sum(dim=2)
         inputs = torch.cat([features, injection[:, None].expand_as(features)], dim=-1)
         return self.output(self.hidden(inputs).relu()).squeeze(-1)
@@ -55,36 +56,50 @@ class SpikingHead(nn.Module):
 
     def __init__(self, config: ModelConfig, edge_types: int) -> None:
         super().__init__()
-        n, self.steps, self.edge_types = config.neurons, config.time_steps, edge_types
-        self.hidden = nn.Parameter(torch.randn(2 * n, n + edge_types) * 0.3)
-        self.output = nn.Parameter(torch.randn(1, 2 * n) * 0.3)
+        self.steps = config.time_steps
+        self.edge_types = edge_types
+        hidden_neurons = 2 * config.neurons
+        self.hidden = nn.Parameter(torch.randn(hidden_neurons, config.neurons + edge_types) * 0.3)
+        self.output = nn.Parameter(torch.randn(1, hidden_neurons) * 0.3)
         self.offset = nn.Parameter(torch.zeros(1))
         self._blocks: list[Any] = []  # SLAYER's modules hold no state of ours, and stay out of the file
+
+    def _new_blocks(self) -> list[Any]:
+        """The two layers as SLAYER blocks without weights."""
+        hidden_neurons, inputs = self.hidden.shape
+        neuron = {"threshold": HEAD_THRESHOLD / HEAD_UNITS, "voltage_decay": 0.0, "scale": HEAD_UNITS}
+        hidden_neuron = neuron | {"current_decay": 1.0, "tau_grad": 0.005, "scale_grad": 10.0}
+        output_neuron = neuron | {"current_decay": 0.0}
+        with torch.random.fork_rng(devices=[]):  # the blocks draw weights, which must not use up the seed
+            cuba = slayer().block.cuba
+            blocks = [
+                cuba.Dense(hidden_neuron, inputs, hidden_neurons, delay_shift=False),
+                cuba.Affine(output_neuron, hidden_neurons, 1),
+            ]
+        for block in blocks:
+            del block.synapse.weight
+        return blocks
 
     def blocks(self) -> list[Any]:
         """The two layers as SLAYER blocks that share this module's weights."""
         if not self._blocks:
-            with torch.random.fork_rng(devices=[]):
-                cuba = slayer().block.cuba
-                neuron = {"threshold": HEAD_THRESHOLD / HEAD_UNITS, "voltage_decay": 0.0, "scale": HEAD_UNITS}
-                hidden = neuron | {"current_decay": 1.0, "tau_grad": 0.005, "scale_grad": 10.0}
-                self._blocks = [
-                    cuba.Dense(hidden, *self.hidden.shape[::-1], delay_shift=False),
-                    cuba.Affine(neuron | {"current_decay": 0.0}, *self.output.shape[::-1]),
-                ]
-            for block in self._blocks:
-                del block.synapse.weight
+            self._blocks = self._new_blocks()
         for block, weight in zip(self._blocks, (self.hidden, self.output), strict=True):
-            block.to(weight.device).synapse.weight = weight.view(*weight.shape, 1, 1, 1)
+            block.to(weight.device)
+            block.synapse.weight = weight.view(*weight.shape, 1, 1, 1)
         return self._blocks
 
     def layers(self, trains: Tensor, relations: Tensor) -> tuple[Tensor, Tensor]:
         """Hidden spikes [query, target, neuron, step], and the output's last voltage [query, target]."""
         hidden_block, output_block = self.blocks()
-        lines = nn.functional.one_hot(relations, self.edge_types).to(trains.dtype)
-        lines = lines[:, None, :, None].expand(*trains.shape[:2], -1, self.steps)
-        hidden = hidden_block(torch.cat([trains.mT, lines], dim=2).flatten(0, 1))
-        return hidden.unflatten(0, trains.shape[:2]), output_block(hidden)[:, 0, -1].view(trains.shape[:2])
+        queries, targets = trains.shape[:2]
+        relation_lines = nn.functional.one_hot(relations, self.edge_types).to(trains.dtype)
+        relation_lines = relation_lines[:, None, :, None].expand(queries, targets, -1, self.steps)
+        hidden = hidden_block(torch.cat([trains.mT, relation_lines], dim=2).flatten(0, 1))
+        last_voltage = output_block(hidden)[:, 0, -1]
+        return hidden.unflatten(0, (queries, targets)), last_voltage.view(queries, targets)
 
     def forward(self, trains: Tensor, relations: Tensor, injection: Tensor) -> Tensor:
-        return self.layers(trains, relations)[1] / voltage_per_logit(self.steps) + self.offset
+        """Logits [query, target] from spike trains [query, target, step, neuron]."""
+        _, last_voltage = self.layers(trains, relations)
+        return last_voltage / voltage_per_logit(self.steps) + self.offset

@@ -1,22 +1,21 @@
-"""A trained model as immutable data, and `model.pt`."""
+"""`Model`: a trained model as immutable data, and what files say of it."""
 
 from __future__ import annotations
 
-import io
-import warnings
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from grsnn.core import progress
-from grsnn.core.archive import checked_archive, file_kind, header_text, read_header, reading
+from grsnn.core.archive import file_kind, reading
 from grsnn.core.arrays import Array
 from grsnn.core.data.loading import load_data
 from grsnn.core.dataset import Dataset
 from grsnn.core.errors import InputError
-from grsnn.core.files import PathLike, atomic_write
+from grsnn.core.files import PathLike
 from grsnn.model.config import ModelConfig
 from grsnn.model.parameters import checked_parameters
+from grsnn.model.storage import read_model_file, write_model_file
 
 if TYPE_CHECKING:
     from grsnn.model.module import GRSNN
@@ -24,7 +23,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """Parameters, with the data that they were trained on.
+    """A trained model: its settings and parameters, with the data that they were trained on.
 
     `training` records the settings and course of training, and `resume` holds the arrays that continue it.
     """
@@ -53,32 +52,22 @@ class Model:
 
     def save(self, path: PathLike) -> None:
         """Write the model atomically, as a file that `torch.load(weights_only=True)` opens."""
-        import torch
-
-        fields, data = stored_model(self)
-        groups = {"state_dict": self.parameters, "data": data, "resume": self.resume}
-        content: dict[str, Any] = {"header": header_text("model", fields | {"summary": model_summary(self)})}
-        content |= {
-            group: {k: torch.tensor(v) for k, v in arrays.items()} for group, arrays in groups.items()
-        }
-        buffer = io.BytesIO()  # torch.save reports a full disk as an internal error; a plain write does not
-        torch.save(content, buffer)
-        with atomic_write(path) as file:
-            file.write(buffer.getbuffer())
+        header, data = stored_model(self)
+        header["summary"] = model_summary(self)
+        write_model_file(path, header, {"state_dict": self.parameters, "data": data, "resume": self.resume})
 
 
-def data_for(model: Model, source: Any, columns: str | None = None, *, split: bool = False) -> Dataset:
-    """Another graph, numbered for `model`. Unless `split`, all edges of a single file are facts."""
-    seed = model.training.get("settings", {}).get("seed", 0)
-    data, trained_on = load_data(source, columns=columns, split=split, seed=seed), model.data.graph
-    data = data.with_relations(trained_on.relations, plain=trained_on.plain)
-    for line in data.notes:
-        progress.note(line)
-    return data
+def load_model(path: PathLike) -> Model:
+    """Read and check a `model.pt`."""
+    with reading(path, "model"):
+        if file_kind(path) == "network":
+            raise InputError("this is a compiled network; give the model.pt that it came from.")
+        header, (parameters, data, resume) = read_model_file(path, ("state_dict", "data", "resume"))
+        return restored_model(header, parameters, data, resume)
 
 
 def stored_model(model: Model) -> tuple[dict[str, Any], dict[str, Array]]:
-    """A model's header fields and the arrays of its data."""
+    """A model's header fields and the arrays of its data, as model and network files hold them."""
     data, arrays = model.data.to_stored()
     return {"config": asdict(model.config), "training": dict(model.training), "data": data}, arrays
 
@@ -89,29 +78,27 @@ def restored_model(
     data: Mapping[str, Array],
     resume: Mapping[str, Array],
 ) -> Model:
+    """The model whose `header` and `data` came from `stored_model`."""
     config = ModelConfig(**header["config"])
     return Model(config, parameters, Dataset.from_stored(header["data"], data), header["training"], resume)
 
 
 def model_summary(model: Model) -> dict[str, Any]:
-    count = sum(value.size for name, value in model.parameters.items() if name != "load_per_unit")
+    """What `grsnn inspect` shows of a model. Files keep it in their header, to be read without PyTorch."""
+    learned = sum(value.size for name, value in model.parameters.items() if name != "load_per_unit")
     steps = model.training.get("steps")
-    return model.data.summary() | {"config": asdict(model.config), "parameters": count, "steps": steps}
+    return model.data.summary() | {"config": asdict(model.config), "parameters": learned, "steps": steps}
 
 
-def load_model(path: PathLike) -> Model:
-    """Read and check a `model.pt`."""
-    with reading(path, "model"):
-        if file_kind(path) == "network":
-            raise InputError("this is a compiled network; give the model.pt that it came from.")
-        with checked_archive(path) as archive:
-            header = read_header(archive, "model")
-        import torch
+def data_for(model: Model, source: Any, columns: str | None = None, *, split: bool = False) -> Dataset:
+    """Another graph, with its relations numbered as `model` knows them.
 
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            content = torch.load(path, map_location="cpu", weights_only=True)
-        groups = (
-            {k: v.numpy() for k, v in content[group].items()} for group in ("state_dict", "data", "resume")
-        )
-        return restored_model(header, *groups)
+    All edges of a single file are facts, unless `split` holds some out with the seed of the model's training.
+    """
+    seed = model.training.get("settings", {}).get("seed", 0)
+    trained_on = model.data.graph
+    data = load_data(source, columns=columns, split=split, seed=seed)
+    data = data.with_relations(trained_on.relations, plain=trained_on.plain)
+    for line in data.notes:
+        progress.note(line)
+    return data

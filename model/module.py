@@ -1,4 +1,4 @@
-"""GRSNN as a plain PyTorch module. The kernels and Lava are both tested against this file."""
+"""GRSNN as a PyTorch module. Its forward pass is *the reference*: the kernels and Lava must agree with it."""
 
 from __future__ import annotations
 
@@ -13,26 +13,19 @@ from grsnn.core.arrays import Array
 from grsnn.core.graph import Edges
 from grsnn.model.axons import Axons, principal_aggregates
 from grsnn.model.config import ModelConfig
-from grsnn.model.dynamics import Dynamics
+from grsnn.model.dynamics import Dynamics, fold, injected_current, weight_factor
 from grsnn.model.fixedpoint import HEADROOM, IntegerLayer, RangeUsage, Scale
 from grsnn.model.heads import PerceptronHead, SpikingHead
 from grsnn.model.integer_mode import IntegerNeurons
 from grsnn.model.parameters import checked_parameters
+from grsnn.model.surrogates import sigmoid_spike, straight_through
 
 
-def sigmoid_spike(voltage: Tensor, threshold: float) -> Tensor:
-    """What stands in for a spike in the backward pass."""
-    return torch.sigmoid(4 * (voltage - threshold))
+class ForwardResult(NamedTuple):
+    """What the reference forward pass gives."""
 
-
-def passing(value: Tensor, stand_in: Tensor) -> Tensor:
-    """`value`, with the gradient of `stand_in`."""
-    return value + (stand_in - stand_in.detach()) if stand_in.requires_grad else value
-
-
-class Run(NamedTuple):
     spikes: Tensor  # [query, entity, step, neuron] of 0 and 1
-    activity: RangeUsage  # in quantised mode
+    activity: RangeUsage  # of the chip's number ranges; all zeros unless the pass was quantised
 
 
 class RelationMap(nn.Module):
@@ -45,12 +38,15 @@ class RelationMap(nn.Module):
         super().__init__()
         self.shape = (edge_types, neurons)
         if edge_types == 1:
-            self.weight, self.bias = nn.Parameter(torch.randn(self.shape)), None
+            self.weight = nn.Parameter(torch.randn(self.shape))
+            self.bias = None
         else:
             linear = nn.Linear(neurons, edge_types * neurons)
-            self.weight, self.bias = linear.weight, linear.bias
+            self.weight = linear.weight
+            self.bias = linear.bias
 
     def forward(self, query: Tensor) -> Tensor:
+        """Values [query, edge type, neuron] from injected currents [query, neuron], in their precision."""
         weight = self.weight.to(query.dtype)
         if self.bias is None:
             return weight.expand(len(query), *self.shape)
@@ -68,13 +64,14 @@ class GRSNN(nn.Module):
 
     def __init__(self, config: ModelConfig, edge_types: int) -> None:
         super().__init__()
-        self.config, self.edge_types = config, edge_types
-        n = config.neurons
-        self.query = nn.Embedding(edge_types, n)
-        self.delay_map = RelationMap(edge_types, n) if config.has_delays else None
-        self.gain_map = RelationMap(edge_types, n) if config.has_gains else None
-        self.linear = nn.Linear(config.input_width, n)
-        self.norm = nn.LayerNorm(n) if config.is_plus else None
+        self.config = config
+        self.edge_types = edge_types
+        neurons = config.neurons
+        self.query = nn.Embedding(edge_types, neurons)
+        self.delay_map = RelationMap(edge_types, neurons) if config.has_delays else None
+        self.gain_map = RelationMap(edge_types, neurons) if config.has_gains else None
+        self.linear = nn.Linear(config.input_width, neurons)
+        self.norm = nn.LayerNorm(neurons) if config.is_plus else None
         self.head = PerceptronHead(config) if config.head == "mlp" else SpikingHead(config, edge_types)
         # The share of the chip's ranges that quantised training has seen used, per input unit of scale.
         self.register_buffer("load_per_unit", torch.zeros(()))
@@ -85,33 +82,50 @@ class GRSNN(nn.Module):
         checked = checked_parameters(config, edge_types, parameters)
         with torch.random.fork_rng(devices=[]):
             module = cls(config, edge_types)
-        module.load_state_dict({name: torch.tensor(value) for name, value in checked.items()})
+        module.load_arrays(checked)
         return module
 
-    def parameter_arrays(self, prefixes: tuple[str, ...] = ("",)) -> dict[str, Array]:
-        tensors = self.state_dict().items()
-        return {name: tensor.cpu().numpy().copy() for name, tensor in tensors if name.startswith(prefixes)}
+    def load_arrays(self, parameters: Mapping[str, Array]) -> None:
+        """Take over a copy of `parameters`, which `checked_parameters` has passed."""
+        self.load_state_dict({name: torch.tensor(value) for name, value in parameters.items()})
+
+    def parameter_arrays(self, *, copy: bool = True) -> dict[str, Array]:
+        """The state dict as NumPy arrays. Without `copy` they may change with the next optimiser step."""
+        arrays = {name: tensor.cpu().numpy() for name, tensor in self.state_dict().items()}
+        return {name: array.copy() for name, array in arrays.items()} if copy else arrays
 
     @property
     def device(self) -> torch.device:
         return self.linear.weight.device
 
+    # What depends on the query relation.
+
     def injection(self, relations: Tensor) -> Tensor:
         """The current [query, neuron] that drives the source."""
-        return self.config.threshold / 2 * (self.query(relations) + 1)
+        return injected_current(self.config, self.query(relations))
 
     def delays(self, relations: Tensor) -> Tensor:
         """Delays [query, edge type, neuron] before rounding.
 
         They are in float64, so that which way one rounds does not depend on the batch or the machine.
         """
-        config, query = self.config, self.injection(relations).double()
+        config = self.config
+        query = self.injection(relations).double()
         if self.delay_map is None:
             return query.new_zeros(len(query), self.edge_types, config.neurons)
         return config.min_delay + (config.max_delay - config.min_delay) * torch.sigmoid(self.delay_map(query))
 
+    @torch.no_grad()
+    def delay_table(self) -> Array:
+        """Whole delays [query relation, edge type, neuron], for every query relation."""
+        chunks = torch.arange(self.edge_types, device=self.device).split(64)
+        return np.concatenate([_whole(self.delays(chunk)) for chunk in chunks])
+
     def gains(self, relations: Tensor) -> Tensor | None:
+        """Factors [query, edge type, neuron] on the senders' spikes, in the variants that have them."""
         return None if self.gain_map is None else self.gain_map(self.injection(relations))
+
+    # The reference.
 
     def forward(
         self,
@@ -122,83 +136,124 @@ class GRSNN(nn.Module):
         *,
         edge_weights: Tensor | None = None,
         surrogate: Callable[[Tensor, float], Tensor] = sigmoid_spike,
-    ) -> Run:
+    ) -> ForwardResult:
         """Simulate one query for each source and query relation.
 
         With `layer`, from `quantised`, the neurons use Lava's integer arithmetic, and gradients pass
-        straight through its rounding. `edge_weights` [edge] multiply the messages.
+        straight through its rounding. `edge_weights` [edge] multiply the messages. `surrogate` is a function
+        of voltage and threshold whose slope stands in for a spike's.
         """
         config = self.config
-        delays, gains = self.delays(relations), self.gains(relations)
+        delays = self.delays(relations)
+        gains = self.gains(relations)
         axons = Axons(edges, delays, config)
         at_source = nn.functional.one_hot(sources, edges.entity_count)[:, :, None]
         injection = at_source * self.injection(relations)[:, None, :]
         weight = self.linear.weight if layer is None else self.deployed_weight(layer)
         integers = None if layer is None else IntegerNeurons(layer, config, axons, relations, at_source)
         differentiable = torch.is_grad_enabled()
+        needs_floats = integers is None or differentiable  # beside integers, they only carry the gradient
 
-        current, voltage, arriving = torch.zeros_like(injection), injection, None
+        current = torch.zeros_like(injection)
+        voltage = injection
         spikes: list[Tensor] = []
-        for t in range(config.time_steps):
-            if t:
-                arriving = axons.deliver(spikes[-1])
-            if t and (integers is None or differentiable):
+        for step in range(config.time_steps):
+            arriving = axons.deliver(spikes[-1]) if step else None
+            if arriving is not None and needs_floats:
                 messages = axons.weigh(arriving, gains, edge_weights)
-                total = principal_aggregates(messages, axons) if config.has_pna else axons.sum(messages)
-                if config.is_plus:
-                    total = torch.cat([spikes[-1], total], dim=-1)
-                drive = config.linear_scale * nn.functional.linear(total, weight, self.linear.bias)
-                drive = drive if self.norm is None else self.norm(drive)
-                current = config.leak * current + config.input_gain * drive
+                synaptic = self._synaptic_input(axons, messages, spikes[-1], weight)
+                current = config.leak * current + config.input_gain * synaptic
                 voltage = config.leak * voltage * (1 - spikes[-1]) + current + injection
             if integers is None:
                 fired = voltage >= config.threshold
             else:
-                exact, fired = integers.step(arriving)
-                voltage = passing(exact, voltage)
+                integer_voltage, fired = integers.step(arriving)
+                voltage = straight_through(integer_voltage, voltage)
             spike = fired.to(voltage.dtype)
-            spikes.append(passing(spike, surrogate(voltage, config.threshold)) if differentiable else spike)
-        return Run(torch.stack(spikes, dim=2), RangeUsage() if integers is None else integers.range_usage)
+            if differentiable:
+                spike = straight_through(spike, surrogate(voltage, config.threshold))
+            spikes.append(spike)
+        range_usage = RangeUsage() if integers is None else integers.range_usage
+        return ForwardResult(torch.stack(spikes, dim=2), range_usage)
+
+    def _synaptic_input(self, axons: Axons, messages: Tensor, own_spikes: Tensor, weight: Tensor) -> Tensor:
+        """scale * (W X + b) for every population, normalised in the plus variants."""
+        config = self.config
+        aggregated = principal_aggregates(messages, axons) if config.has_pna else axons.sum(messages)
+        if config.is_plus:
+            aggregated = torch.cat([own_spikes, aggregated], dim=-1)
+        synaptic = config.linear_scale * nn.functional.linear(aggregated, weight, self.linear.bias)
+        return synaptic if self.norm is None else self.norm(synaptic)
 
     def score(self, trains: Tensor, relations: Tensor) -> Tensor:
         """Logits [query, target] from spike trains [query, target, step, neuron]."""
         return self.head(trains, relations, self.injection(relations))
 
-    @torch.no_grad()
-    def delay_table(self) -> Array:
-        """Whole delays [query relation, edge type, neuron]."""
-        chunks = torch.arange(self.edge_types, device=self.device).split(64)
-        return np.concatenate([self.delays(chunk).round().to(torch.int8).cpu().numpy() for chunk in chunks])
+    def score_pairs(self, at_tails: Tensor, at_heads: Tensor) -> Tensor:
+        """Symmetric logits [pair] of a plain graph's pairs, from a run out of each end.
+
+        `at_tails` [pair, step, neuron] is each tail's spike train in the run from its head, and `at_heads`
+        the other way round.
+        """
+        mean = (at_tails + at_heads) / 2
+        only_relation = torch.zeros(len(mean), dtype=torch.int64, device=self.device)
+        return self.score(mean[:, None], only_relation)[:, 0]
+
+    # The network as the kernels and the quantiser read it.
+
+    def dynamics_tensors(self, relations: Tensor, layer: IntegerLayer | None = None) -> dict[str, Tensor]:
+        """The arrays of `Dynamics` under these query relations, by field name and with their gradients.
+
+        With `layer`, W is as that has rounded it. The delays are not yet rounded.
+        """
+        parameters: dict[str, Tensor] = dict(self.named_parameters())
+        if layer is not None:
+            parameters["linear.weight"] = self.deployed_weight(layer)
+        tensors = fold(self.config, parameters.__getitem__)
+        tensors["injection"] = self.injection(relations)
+        tensors["delays"] = self.delays(relations)
+        gains = self.gains(relations)
+        if gains is not None:
+            tensors["gains"] = gains
+        return tensors
 
     @torch.no_grad()
     def dynamics(self) -> Dynamics:
-        """The parameters that quantising rounds."""
-        config, every = self.config, torch.arange(self.edge_types, device=self.device)
-        config.require_integer_form()
-        factor, gains = config.input_gain * config.linear_scale, self.gains(every)
-        return Dynamics(
-            threshold=config.threshold,
-            leak=config.leak,
-            weight=factor * self.linear.weight.double().cpu().numpy(),
-            bias=factor * self.linear.bias.double().cpu().numpy(),
-            injection=self.injection(every).double().cpu().numpy(),
-            gains=None if gains is None else gains.cpu().numpy(),
-        )
+        """The dynamics that the quantiser rounds: under every query relation, and in float64."""
+        self.config.require_integer_form()
+        gains = self.gains(torch.arange(self.edge_types, device=self.device))
+        gains_array = None if gains is None else gains.cpu().numpy()
+        return Dynamics.of(self.config, self.parameter_arrays(copy=False), gains_array, np.float64)
 
     def quantised(self, scale: Scale) -> IntegerLayer:
-        return self.dynamics().quantise(scale)[0]
+        """The layer rounded to Lava's integers at `scale`."""
+        layer, _ = self.dynamics().quantise(scale)
+        return layer
 
     def trained_layer(self) -> IntegerLayer | None:
         """The integers that a model with `weight_bits` is trained and run with; None for a float model."""
         if self.config.weight_bits is None:
             return None
+        dynamics = self.dynamics()
         room = 1 / max(HEADROOM * float(self.load_per_unit), 1e-12)
-        return self.quantised(self.dynamics().fit_scale(self.config.weight_bits, room))
+        layer, _ = dynamics.quantise(dynamics.fit_scale(self.config.weight_bits, room))
+        return layer
 
     def deployed_weight(self, layer: IntegerLayer) -> Tensor:
         """W as `layer` has rounded it, for gradients to pass back through."""
         if layer.gains is not None:  # there the products are rounded, not W
             return self.linear.weight
-        config = self.config
-        step = layer.scale.step(config.threshold) / (config.input_gain * config.linear_scale)
-        return passing(self.linear.weight.new_tensor(layer.weight * step), self.linear.weight)
+        step = layer.scale.step(self.config.threshold) / weight_factor(self.config)
+        return straight_through(self.linear.weight.new_tensor(layer.weight * step), self.linear.weight)
+
+
+def dynamics_from_tensors(config: ModelConfig, tensors: Mapping[str, Tensor]) -> Dynamics:
+    """The present values of `GRSNN.dynamics_tensors`, as the float kernels read them."""
+    arrays = {name: tensor.detach().cpu().numpy() for name, tensor in tensors.items()}
+    arrays["delays"] = _whole(tensors["delays"])
+    return Dynamics(config.threshold, config.leak, **arrays)
+
+
+def _whole(delays: Tensor) -> Array:
+    """Delays rounded to whole steps, as int8."""
+    return delays.detach().round().to(torch.int8).cpu().numpy()

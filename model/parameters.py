@@ -8,32 +8,56 @@ import numpy as np
 
 from grsnn.core.arrays import Array, frozen
 from grsnn.core.errors import InputError
+from grsnn.core.options import spell
 from grsnn.model.config import ModelConfig
 
 LARGEST = 1e9  # keeps every sum finite in float32
+Shapes = dict[str, tuple[int, ...]]
 
 
-def parameter_shapes(config: ModelConfig, edge_types: int) -> dict[str, tuple[int, ...]]:
-    n = config.neurons
-    shapes: dict[str, tuple[int, ...]] = {"load_per_unit": (), "query.weight": (edge_types, n)}
-    shapes |= {"linear.weight": (n, config.input_width), "linear.bias": (n,)}
-    for name in ["delay_map"] * config.has_delays + ["gain_map"] * config.has_gains:
-        if edge_types == 1:
-            shapes[f"{name}.weight"] = (1, n)
-        else:
-            shapes |= {f"{name}.weight": (edge_types * n, n), f"{name}.bias": (edge_types * n,)}
-    if config.is_plus:
-        shapes |= {"norm.weight": (n,), "norm.bias": (n,)}
-    if config.head == "spiking":
-        if edge_types == 1:
-            raise InputError("a plain graph's score averages two runs, which spikes cannot. Use --head mlp.")
-        return shapes | {
-            "head.hidden": (2 * n, n + edge_types),
-            "head.output": (1, 2 * n),
-            "head.offset": (1,),
+def _relation_map_shapes(name: str, edge_types: int, neurons: int) -> Shapes:
+    if edge_types == 1:
+        return {f"{name}.weight": (1, neurons)}
+    return {f"{name}.weight": (edge_types * neurons, neurons), f"{name}.bias": (edge_types * neurons,)}
+
+
+def _head_shapes(config: ModelConfig, edge_types: int) -> Shapes:
+    hidden = 2 * config.neurons
+    if config.head == "mlp":
+        return {
+            "head.hidden.weight": (hidden, hidden),
+            "head.hidden.bias": (hidden,),
+            "head.output.weight": (1, hidden),
+            "head.output.bias": (1,),
         }
-    shapes |= {"head.hidden.weight": (2 * n, 2 * n), "head.hidden.bias": (2 * n,)}
-    return shapes | {"head.output.weight": (1, 2 * n), "head.output.bias": (1,)}
+    if edge_types == 1:
+        raise InputError(
+            f"a plain graph's score averages two runs, which spikes cannot. Use {spell('head', 'mlp')}.",
+            parameter="head",
+        )
+    return {
+        "head.hidden": (hidden, config.neurons + edge_types),
+        "head.output": (1, hidden),
+        "head.offset": (1,),
+    }
+
+
+def parameter_shapes(config: ModelConfig, edge_types: int) -> Shapes:
+    """The shape of each entry of the module's state dict. Refuses a head that the graph cannot use."""
+    neurons = config.neurons
+    shapes: Shapes = {
+        "load_per_unit": (),
+        "query.weight": (edge_types, neurons),
+        "linear.weight": (neurons, config.input_width),
+        "linear.bias": (neurons,),
+    }
+    if config.has_delays:
+        shapes |= _relation_map_shapes("delay_map", edge_types, neurons)
+    if config.has_gains:
+        shapes |= _relation_map_shapes("gain_map", edge_types, neurons)
+    if config.is_plus:
+        shapes |= {"norm.weight": (neurons,), "norm.bias": (neurons,)}
+    return shapes | _head_shapes(config, edge_types)
 
 
 def checked_parameters(

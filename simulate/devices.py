@@ -1,4 +1,4 @@
-"""Where the plain path runs, and how many queries fit there at once."""
+"""Where the PyTorch reference runs, on how many threads, and how many queries fit there at once."""
 
 from __future__ import annotations
 
@@ -11,40 +11,61 @@ import torch
 from grsnn.core import limits
 from grsnn.core.errors import InputError
 from grsnn.core.graph import Edges
+from grsnn.core.options import spell
 from grsnn.model.module import GRSNN
 
-CPU_BYTES = 256 << 20  # larger chunks fall out of the caches, and are slower
+CPU_BYTES = 256 << 20  # for the queries that run at once; more fall out of the caches, and are slower
+GPU_SHARE = 0.6  # of a GPU's free memory, likewise
 
 
-def resolve_device(name: str, local_rank: int = 0) -> torch.device:
+def resolve_device(name: str, default_gpu: int = 0) -> torch.device:
+    """The device called `name`, if this machine has it. "cuda" alone means `default_gpu`."""
     if not re.fullmatch(r"cpu|cuda(:\d{1,3})?", name):
-        raise InputError(f"--device is {name!r}; choose cpu, cuda or cuda:N.")
+        raise InputError(f"{spell('device')} is {name!r}; choose cpu, cuda or cuda:N.", parameter="device")
     if name == "cpu":
         return torch.device(name)
-    index = int(name.partition(":")[2] or local_rank)
+    index = int(name.partition(":")[2] or default_gpu)
     if index >= torch.cuda.device_count():
         raise InputError(
-            f"--device {name}: PyTorch finds {torch.cuda.device_count()} GPUs here. Use --device cpu."
+            f"{spell('device', name)}: PyTorch finds {torch.cuda.device_count()} GPUs here. "
+            f"Use {spell('device', 'cpu')}.",
+            parameter="device",
         )
     return torch.device("cuda", index)
 
 
-def plain_queries_at_once(module: GRSNN, edges: Edges, *, gradients: bool) -> int:
+def _reference_query_bytes(module: GRSNN, edges: Edges, gradients: bool) -> int:
+    """An estimate of the memory that the reference takes for one query."""
     config = module.config
-    per_edge = 2 + 2 * config.has_gains + 4 * config.has_pna
-    per_entity = 12 + 40 * config.has_pna + 2 * config.longest_delay
-    vectors = per_edge * len(edges) + per_entity * edges.entity_count
-    each = 4 * config.neurons * (vectors * (config.time_steps + 2) if gradients else 4 * vectors)
+    # Float vectors of one value a neuron, that one step makes.
+    per_edge = 2
+    per_entity = 12 + 2 * config.longest_delay
+    if config.has_gains:
+        per_edge += 2
+    if config.has_pna:
+        per_edge += 4
+        per_entity += 40
+    vectors_per_step = per_edge * len(edges) + per_entity * edges.entity_count
+    steps_held = config.time_steps + 2 if gradients else 4
+    return 4 * config.neurons * vectors_per_step * steps_held
+
+
+def reference_queries_at_once(module: GRSNN, edges: Edges, *, gradients: bool) -> int:
+    """How many queries the reference should run together. Refuses a graph on which not even one fits."""
+    query_bytes = _reference_query_bytes(module, edges, gradients)
     if module.device.type == "cuda":
+        free, _ = torch.cuda.mem_get_info(module.device)
         idle = torch.cuda.memory_reserved(module.device) - torch.cuda.memory_allocated(module.device)
-        return max(1, int(0.6 * (torch.cuda.mem_get_info(module.device)[0] + idle)) // each)
-    if each > CPU_BYTES:
-        limits.require_memory(each, "one query in plain PyTorch", "Lower --neurons or --time-steps.")
-    return max(1, CPU_BYTES // each)
+        return max(1, int(GPU_SHARE * (free + idle)) // query_bytes)
+    if query_bytes > CPU_BYTES:
+        advice = f"Lower {spell('neurons')} or {spell('time_steps')}."
+        limits.require_memory(query_bytes, "one query in the PyTorch reference", advice)
+    return max(1, CPU_BYTES // query_bytes)
 
 
 @contextmanager
 def torch_threads(count: int) -> Iterator[None]:
+    """Give PyTorch this many threads, and afterwards as many as it had."""
     before = torch.get_num_threads()
     torch.set_num_threads(count)
     try:

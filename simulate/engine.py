@@ -1,10 +1,10 @@
-"""What every back end offers: run queries on a graph, and hand each one's spikes to a function."""
+"""What every back end offers: it runs queries on a graph, and hands each one's run to a function."""
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 from typing import TypeVar
 
 import numpy as np
@@ -12,52 +12,99 @@ import numpy as np
 from grsnn.core import progress
 from grsnn.core.arrays import Array
 from grsnn.core.graph import Graph
+from grsnn.core.ranking import RankCounts, rank_counts
 from grsnn.model.config import ModelConfig
 from grsnn.model.fixedpoint import RangeUsage
-from grsnn.simulate.kernels.operands import pack, unpack
+from grsnn.simulate.kernels.operands import SpikeWords, pack, unpack
 from grsnn.simulate.kernels.simd import KernelSizes
 from grsnn.simulate.scoring import Scorer
 
 Result = TypeVar("Result")
 
 
-@dataclass(frozen=True, eq=False)
-class QueryRun:
-    """The outcome of one query. Its arrays are reused once the function that receives it returns."""
+class QueryRun(ABC):
+    """The outcome of one query. Its arrays are reused once the function that receives it returns.
 
-    index: int
-    config: ModelConfig
-    words: Array  # [entity, step, word]; the run is the last `time_steps` of the steps
-    spike_count: int
-    scores: Callable[[], Array]  # the logit of every entity
+    `index` is the query's row among those given to `Engine.map`. Ask for no more than you need: a kind of run
+    may know an answer's rank without scoring every entity.
+    """
+
+    def __init__(self, index: int, config: ModelConfig, spike_count: int) -> None:
+        self.index = index
+        self.config = config
+        self.spike_count = spike_count
+
+    @property
+    @abstractmethod
+    def words(self) -> SpikeWords:
+        """Every entity's packed spikes [entity, step, word], of which the run is the last `time_steps`."""
+
+    @abstractmethod
+    def scores(self) -> Array:
+        """The logit of every entity, in a new array."""
 
     def spikes(self, entities: Array | slice = slice(None)) -> Array:
         """A copy of the spikes, as booleans [entity, step, neuron]."""
         return unpack(self.words[entities, -self.config.time_steps :], self.config.neurons)
 
+    def rank_counts(self, answer: int, known: Array) -> RankCounts:
+        """The place of `answer` among all entities but the other `known` answers."""
+        return rank_counts(self.scores(), answer, known)
+
+
+class DenseRun(QueryRun):
+    """A run that holds the spikes of every entity, and calls `score_all` for their logits."""
+
+    def __init__(
+        self,
+        index: int,
+        config: ModelConfig,
+        spike_count: int,
+        words: SpikeWords,
+        score_all: Callable[[], Array],
+    ) -> None:
+        super().__init__(index, config, spike_count)
+        self._words = words
+        self._score_all = score_all
+
+    @property
+    def words(self) -> SpikeWords:
+        return self._words
+
+    def scores(self) -> Array:
+        return self._score_all()
+
 
 class Engine(ABC):
-    """`name` is the back end, `arithmetic` is float or integer, and `activity` adds up over all runs."""
+    """A model or a network, ready to run queries on one graph with one back end.
+
+    `name` is the back end, `arithmetic` is "float" or "integer", and `range_usage` adds up over all runs.
+    """
 
     name: str
 
     def __init__(self, graph: Graph, config: ModelConfig, scorer: Scorer, *, integer: bool) -> None:
-        self.graph, self.config, self.scorer = graph, config, scorer
+        self.graph = graph
+        self.config = config
+        self.scorer = scorer
         self.arithmetic = "integer" if integer else "float"
         self.sizes = KernelSizes(config.neurons, config.longest_delay)
-        self.everyone = np.arange(len(graph.entities))
+        self.everyone = np.arange(len(graph.entities))  # the ids of all entities
         self.range_usage = RangeUsage()
 
     def map(self, queries: Array, use: Callable[[QueryRun], Result]) -> list[Result]:
-        """use(trial) for each row of (source, query relation), in order. `use` may run on any thread."""
+        """Run each row of (source, query relation), and list what `use` makes of the runs, in order.
+
+        `use` may be called on any thread.
+        """
         queries = np.asarray(queries, np.int64)[:, :2]
         if ((queries < 0) | (queries >= (len(self.everyone), self.graph.edge_types))).any():
             raise IndexError("a query lies outside the graph")
         results: dict[int, Result] = {}
         with progress.task(f"Running queries ({self.name})", len(queries)) as advance:
 
-            def deliver(trial: QueryRun) -> None:
-                results[trial.index] = use(trial)
+            def deliver(run: QueryRun) -> None:
+                results[run.index] = use(run)
                 advance()
 
             self._run(queries, deliver)
@@ -68,19 +115,22 @@ class Engine(ABC):
 
     @abstractmethod
     def _run(self, queries: Array, deliver: Callable[[QueryRun], object]) -> None:
-        """Deliver one trial per query, in any order."""
+        """Deliver one run for each query, in any order."""
 
     def _run_from_spikes(self, index: int, relation: int, spikes: Array) -> QueryRun:
-        """A trial from booleans [entity, step, neuron]."""
+        """The run that has these spikes, as booleans [entity, step, neuron]."""
         words = pack(self.sizes, spikes)
-        count = int(np.count_nonzero(spikes))
-        return QueryRun(index, self.config, words, count, lambda: self.scorer(relation, words, self.everyone))
+        spike_count = int(np.count_nonzero(spikes))
+        return DenseRun(
+            index, self.config, spike_count, words, lambda: self.scorer(relation, words, self.everyone)
+        )
 
 
 def by_relation(queries: Array, most: int | None = None) -> Iterator[tuple[int, Array]]:
-    """Each query relation with the indices of its queries, in runs of at most `most`."""
+    """Each query relation with the indices of its queries, in groups of at most `most`."""
     order = np.argsort(queries[:, 1], kind="stable")
     relations, starts = np.unique(queries[order, 1], return_index=True)
-    for relation, group in zip(relations.tolist(), np.split(order, starts[1:]), strict=False):
-        for part in np.array_split(group, -(-len(group) // (most or len(group)))):
-            yield relation, part
+    for relation, indices in zip(relations.tolist(), np.split(order, starts[1:]), strict=False):
+        group_count = 1 if most is None else math.ceil(len(indices) / most)
+        for group in np.array_split(indices, group_count):
+            yield relation, group

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -11,11 +10,15 @@ import numpy as np
 
 from grsnn.core.arrays import Array
 from grsnn.core.dataset import Dataset
-from grsnn.core.errors import InputError, require_choice, require_range
+from grsnn.core.errors import InputError, require_range
+from grsnn.core.graph import Graph
 from grsnn.core.negatives import unlinked_pairs
-from grsnn.core.ranking import FILTERS, TIE_RULES, KnownAnswers, pair_metrics, ranking_metrics, standing
+from grsnn.core.options import spell
+from grsnn.core.ranking import KnownAnswers, pair_metrics, ranking_metrics
 from grsnn.simulate.engine import Engine, QueryRun
-from grsnn.simulate.scoring import PerceptronScorer
+from grsnn.simulate.options import FILTER, LIMIT, TIES
+from grsnn.simulate.pairs import pair_scores
+from grsnn.simulate.processes import SINGLE_PROCESS, ProcessGroup
 
 
 @dataclass(frozen=True)
@@ -23,7 +26,7 @@ class Evaluation:
     """Metrics, with the protocol and the back end that produced them.
 
     `metrics` has mr, mrr, hits@1, hits@3, hits@10 and hits@10_50, or for a plain graph auroc and ap; and
-    tied_share, the share of answers whose score equals a rival's.
+    tied_share, the share of answers whose score equals a negative's.
     """
 
     metrics: dict[str, float]
@@ -41,84 +44,84 @@ class Evaluation:
 
     @property
     def criterion(self) -> str:
-        """The metric by which models are compared."""
+        """The name of the metric by which models are compared."""
         return "auroc" if "auroc" in self.metrics else "mrr"
 
     @property
     def score(self) -> float:
+        """The value of that metric."""
         return self.metrics[self.criterion]
 
     def to_json(self) -> dict[str, Any]:
+        """What `grsnn evaluate` prints as JSON: the metrics, and beside them the other fields."""
         fields = asdict(self)
         return fields.pop("metrics") | fields
-
-
-@dataclass(frozen=True)
-class Share:
-    """One rank's part in sharded work. `add_up` sums an array over all ranks."""
-
-    rank: int = 0
-    size: int = 1
-    add_up: Callable[[Array], Array] = lambda array: array
-
-    def of(self, order: Array) -> Array:
-        return np.array_split(order, self.size)[self.rank]
-
-
-ALONE = Share()
 
 
 def sample_rows(rows: Array, limit: int | None) -> Array:
     """At most `limit` of `rows`; the same ones every time."""
     if limit is None or limit >= len(rows):
         return rows
-    return rows[np.sort(np.random.default_rng(0).permutation(len(rows))[:limit])]
+    chosen = np.random.default_rng(0).permutation(len(rows))[:limit]
+    return rows[np.sort(chosen)]
 
 
 def sample_queries(data: Dataset, count: int, split: str = "test") -> Array:
-    """`count` rows of (source, query relation): held-out queries first, then the facts', then any."""
-    require_range("--queries", count, 1, 1_000_000)
-    graph, random = data.graph, np.random.default_rng(0)
-    parts = [graph.queries(triples)[:, :2] for triples in (getattr(data, split), graph.triples)]
-    parts = [random.permutation(np.unique(part, axis=0)) for part in parts[: 1 + (len(parts[0]) < 4 * count)]]
-    anything = random.integers((len(graph.entities), graph.edge_types), size=(count, 2))
-    return np.concatenate([*parts, anything])[:count]
+    """`count` rows of (source, query relation); the same ones every time.
+
+    Held-out queries come first. If they run out, the facts' queries follow, and then random ones.
+    """
+    require_range(spell("queries"), count, 1, 1_000_000)
+    graph = data.graph
+    random = np.random.default_rng(0)
+
+    def distinct_queries(triples: Array) -> Array:
+        return random.permutation(np.unique(graph.queries(triples)[:, :2], axis=0))
+
+    held_out = getattr(data, split)
+    parts = [distinct_queries(held_out)]
+    if len(held_out) < 2 * count:  # with more, the facts are not worth sorting
+        parts.append(distinct_queries(graph.triples))
+    parts.append(random.integers((len(graph.entities), graph.edge_types), size=(count, 2)))
+    return np.concatenate(parts)[:count]
 
 
-def pair_scores(engine: Engine, pairs: Array, share: Share = ALONE) -> tuple[Array, float]:
-    """Symmetric logits of a plain graph's pairs [pair, 2], and the mean number of spikes in a run."""
-    scorer = engine.scorer
-    assert isinstance(scorer, PerceptronScorer)
-    starts, ends = pairs.T.ravel(), pairs[:, ::-1].T.ravel().astype(np.int64)
-    order = np.argsort(starts, kind="stable")
-    sources, first = np.unique(starts[order], return_index=True)
-    groups, mine = np.split(order, first[1:]), share.of(np.arange(len(sources)))
-    features = np.zeros((len(starts), scorer.sizes.lanes), np.float32)
-
-    def read(trial: QueryRun) -> int:
-        group = groups[mine[trial.index]]
-        features[group] = scorer.features(trial.words, ends[group])
-        return trial.spike_count
-
-    counts = engine.map(np.column_stack([sources[mine], 0 * mine]), read)
-    both = share.add_up(features).reshape(2, len(pairs), -1).mean(axis=0)
-    return scorer.of_features(0, both), float(share.add_up(np.array([sum(counts)]))[0]) / len(sources)
+def _known_answers(data: Dataset, holder: Dataset, filter: str) -> KnownAnswers:
+    """The true answers that are no negatives. `holder` is `data`, or its inductive test set."""
+    graph = holder.graph
+    if filter == "facts":
+        return KnownAnswers(graph, graph.triples)
+    if holder is data:
+        return KnownAnswers(graph, holder.all_triples())
+    # The inductive protocol makes no use of the test graph's own validation triples.
+    return KnownAnswers(graph, np.concatenate([graph.triples, holder.test]))
 
 
-def _rank(
-    engine: Engine, queries: Array, known: KnownAnswers, ties: str, share: Share
-) -> tuple[dict[str, float], float]:
-    mine = share.of(np.argsort(queries[:, 1], kind="stable"))
-    asked = queries[mine].tolist()
+def _rank_answers(
+    engine: Engine, queries: Array, known: KnownAnswers, group: ProcessGroup
+) -> tuple[Array, float]:
+    """The `RankCounts` of each (source, query relation, answer), and the mean number of spikes in a run."""
+    ours = group.share_of(np.argsort(queries[:, 1], kind="stable"))  # few relations each, so few backgrounds
+    our_queries = queries[ours].tolist()
 
-    def place(trial: QueryRun) -> tuple[int, ...]:
-        source, relation, answer = asked[trial.index]
-        return *standing(trial.scores(), answer, known.of(source, relation)), trial.spike_count
+    def measure(run: QueryRun) -> tuple[int, ...]:
+        source, relation, answer = our_queries[run.index]
+        return (*run.rank_counts(answer, known.of(source, relation)), run.spike_count)
 
     table = np.zeros((len(queries), 4), np.int64)
-    table[mine] = np.reshape(engine.map(queries[mine], place), (-1, 4))
-    table = share.add_up(table)
-    return ranking_metrics(table[:, :3], ties), float(table[:, 3].mean())
+    table[ours] = np.reshape(engine.map(queries[ours], measure), (-1, 4))
+    table = group.sum(table)
+    return table[:, :3], float(table[:, 3].mean())
+
+
+def _score_links(
+    engine: Engine, graph: Graph, links: Array, known: KnownAnswers, group: ProcessGroup
+) -> tuple[Array, float]:
+    """Logits [2, pair] of `links` and of as many unlinked pairs, and the mean number of spikes in a run."""
+    non_links = unlinked_pairs(graph, known, len(links), np.random.default_rng(0))
+    pairs = np.concatenate([links, non_links])[:, [0, 2]]
+    scores, spikes_per_run = pair_scores(engine, pairs, group)
+    return scores.reshape(2, -1), spikes_per_run
 
 
 def evaluate_on(
@@ -126,43 +129,51 @@ def evaluate_on(
     data: Dataset,
     split: str,
     *,
-    filter: str = "all",
-    ties: str = "worst",
-    limit: int | None = None,
-    share: Share = ALONE,
+    filter: str = FILTER.default,
+    ties: str = TIES.default,
+    limit: int | None = LIMIT.default,
+    group: ProcessGroup = SINGLE_PROCESS,
 ) -> Evaluation:
     """Evaluate at most `limit` triples of `split`, with an engine on `data.holding(split).graph`.
 
     A knowledge graph's triples are each ranked among all entities, in both directions. A plain graph's
-    links are compared with as many unlinked pairs, drawn with a fixed seed.
+    links are compared with as many unlinked pairs, drawn with a fixed seed. The processes of `group` share
+    the queries, and each gets the whole result.
     """
-    require_choice("--filter", filter, FILTERS)
-    require_choice("--ties", ties, TIE_RULES)
-    if limit is not None:
-        require_range("--limit", limit, 1, float("inf"))
+    FILTER.checked(filter)
+    TIES.checked(ties)
+    limit = LIMIT.checked(limit)
     holder = data.holding(split)
-    graph, triples = holder.graph, sample_rows(getattr(holder, split), limit)
+    graph = holder.graph
+    triples = sample_rows(getattr(holder, split), limit)
     if not len(triples):
-        raise InputError(f"{holder.name} has no {split} triples. Give --data a folder that has them.")
-    # The inductive protocol makes no use of the test graph's own validation triples.
-    true = holder.all_triples() if holder is data else np.concatenate([graph.triples, holder.test])
-    known = KnownAnswers(graph, true if filter == "all" or graph.plain else graph.triples)
+        raise InputError(
+            f"{holder.name} has no {split} triples. Give {spell('data')} a folder that has them."
+        )
+    if graph.plain:  # these describe AUROC and AP, which have no other protocol
+        filter = "all"
+        ties = "mean"
+    known = _known_answers(data, holder, filter)
+
     engine.warm_up()
     start = time.perf_counter()
     if graph.plain:
-        others = unlinked_pairs(graph, known, len(triples), np.random.default_rng(0))
-        scores, spikes = pair_scores(engine, np.concatenate([triples, others])[:, ::2], share)
+        (link_scores, non_link_scores), spikes_per_run = _score_links(engine, graph, triples, known, group)
         seconds = time.perf_counter() - start
-        metrics, filter, ties = pair_metrics(*np.split(scores, 2)), "all", "mean"
+        metrics = pair_metrics(link_scores, non_link_scores)
     else:
-        metrics, spikes = _rank(engine, graph.queries(triples), known, ties, share)
+        counts, spikes_per_run = _rank_answers(engine, graph.queries(triples), known, group)
         seconds = time.perf_counter() - start
+        metrics = ranking_metrics(counts, ties)
+
+    query_count = 2 * len(triples)
     overflows = engine.range_usage.overflows()
+    overflow_totals = group.sum(np.array(list(overflows.values()))).tolist()
     return Evaluation(
         metrics=metrics,
-        spike_rate=spikes / (len(graph.entities) * engine.config.neurons * engine.config.time_steps),
-        queries=2 * len(triples),
-        seconds_per_query=seconds / (2 * len(triples)),
+        spike_rate=spikes_per_run / (len(graph.entities) * engine.config.neurons * engine.config.time_steps),
+        queries=query_count,
+        seconds_per_query=seconds / query_count,
         backend=engine.name,
         arithmetic=engine.arithmetic,
         data=holder.name,
@@ -170,5 +181,5 @@ def evaluate_on(
         filter=filter,
         ties=ties,
         candidates=len(graph.entities),
-        overflows=dict(zip(overflows, share.add_up(np.array([*overflows.values()])).tolist(), strict=True)),
+        overflows=dict(zip(overflows, overflow_totals, strict=True)),
     )

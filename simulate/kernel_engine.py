@@ -11,16 +11,21 @@ from grsnn.core.arrays import Array
 from grsnn.core.graph import Graph
 from grsnn.core.threads import thread_count
 from grsnn.model.config import ModelConfig
-from grsnn.model.fixedpoint import IntegerLayer
+from grsnn.model.fixedpoint import IntegerLayer, RangeUsage
 from grsnn.simulate.engine import Engine, QueryRun
-from grsnn.simulate.incremental import Circuit, Simulator
-from grsnn.simulate.kernels import operands as ops
+from grsnn.simulate.kernels.operands import Neurons, integer_neurons
 from grsnn.simulate.kernels.simd import KernelSizes
 from grsnn.simulate.scoring import Scorer
+from grsnn.simulate.simulator import Simulator
+from grsnn.simulate.workspace import Workspace
 
 
 class KernelEngine(Engine):
-    """`neurons` gives the operands of a query relation. Set `incremental` to force one way or the other."""
+    """An engine that runs on our kernels, in floats or in Lava's integers.
+
+    `neurons_for` gives the operands of a query relation. Queries run incrementally where that is faster; set
+    `incremental` to force one way or the other.
+    """
 
     name = "fast"
     incremental: bool | None = None
@@ -30,24 +35,31 @@ class KernelEngine(Engine):
         graph: Graph,
         config: ModelConfig,
         scorer: Scorer,
-        neurons: Callable[[KernelSizes, int], ops.Neurons],
+        neurons_for: Callable[[KernelSizes, int], Neurons],
         *,
         integer: bool,
         threads: int | None = None,
     ) -> None:
         super().__init__(graph, config, scorer, integer=integer)
-        self._circuit = Circuit(graph.edges, partial(neurons, self.sizes), scorer)
-        dtype = np.int32 if integer else np.float32
-        self._simulator = Simulator(config, len(graph.entities), dtype, thread_count(threads))
+        self._edges = graph.edges
+        self._neurons_for = partial(neurons_for, self.sizes)
+        workspace = Workspace(config, len(graph.entities), thread_count(threads))
+        self._simulator = Simulator(workspace, np.int32 if integer else np.float32)
+
+    def _simulate(
+        self, queries: Array, deliver: Callable[[QueryRun], object], incremental: bool | None
+    ) -> RangeUsage:
+        return self._simulator.run(self._edges, self._neurons_for, self.scorer, queries, deliver, incremental)
 
     def _run(self, queries: Array, deliver: Callable[[QueryRun], object]) -> None:
-        self.range_usage += self._simulator.run(self._circuit, queries, deliver, self.incremental)
+        self.range_usage += self._simulate(queries, deliver, self.incremental)
 
     def warm_up(self) -> None:
         """Load the kernels, or on a first use compile them."""
-        cost = self._simulator.recent_cost
-        self._simulator.run(self._circuit, np.zeros((1, 2), np.int64), lambda trial: trial.scores(), True)
-        self._simulator.recent_cost = cost
+        recent_cost = self._simulator.recent_cost
+        any_query = np.zeros((1, 2), np.int64)
+        self._simulate(any_query, lambda run: run.scores(), incremental=True)
+        self._simulator.recent_cost = recent_cost
 
 
 def integer_engine(
@@ -55,7 +67,7 @@ def integer_engine(
 ) -> KernelEngine:
     """An engine with Lava's arithmetic. `delays` is [query relation, edge type, neuron]."""
 
-    def neurons(sizes: KernelSizes, relation: int) -> ops.Neurons:
-        return ops.integer_neurons(sizes, layer, relation, delays[relation])
+    def neurons_for(sizes: KernelSizes, relation: int) -> Neurons:
+        return integer_neurons(sizes, layer, relation, delays[relation])
 
-    return KernelEngine(graph, config, scorer, neurons, integer=True, threads=threads)
+    return KernelEngine(graph, config, scorer, neurons_for, integer=True, threads=threads)

@@ -1,60 +1,70 @@
-"""Engines that run a PyTorch module: on the kernels (`fast`), or by its own forward pass (`torch`)."""
+"""Engines that run a PyTorch module: on the kernels (`fast`), or by the reference forward pass (`torch`)."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
 
-import numpy as np
 import torch
 
 from grsnn.core.arrays import Array
 from grsnn.core.errors import InputError
 from grsnn.core.graph import Graph
+from grsnn.core.options import spell
 from grsnn.model.fixedpoint import IntegerLayer
-from grsnn.model.module import GRSNN
-from grsnn.simulate.devices import plain_queries_at_once
+from grsnn.model.module import GRSNN, dynamics_from_tensors
+from grsnn.simulate.devices import reference_queries_at_once
 from grsnn.simulate.engine import Engine, QueryRun
 from grsnn.simulate.kernel_engine import KernelEngine, integer_engine
-from grsnn.simulate.kernels.operands import Neurons
+from grsnn.simulate.kernels.operands import Neurons, float_neurons
 from grsnn.simulate.kernels.simd import KernelSizes
-from grsnn.simulate.scoring import scorer_for
-from grsnn.simulate.terms import Terms
+from grsnn.simulate.scoring import Scorer, scorer_for
+
+
+def module_scorer(module: GRSNN) -> Scorer:
+    """The module's head as it is now, without PyTorch."""
+    return scorer_for(module.config, module.parameter_arrays(copy=False))
 
 
 class TorchEngine(Engine):
-    """With `layer`, the module runs in its quantised mode."""
+    """An engine that runs the reference: in floats, or with `layer` in its quantised mode."""
 
     name = "torch"
 
     def __init__(self, module: GRSNN, graph: Graph, layer: IntegerLayer | None) -> None:
-        scorer = scorer_for(module.config, module.parameter_arrays())
-        super().__init__(graph, module.config, scorer, integer=layer is not None)
-        self._module, self._layer = module, layer
+        super().__init__(graph, module.config, module_scorer(module), integer=layer is not None)
+        self._module = module
+        self._layer = layer
 
     def _run(self, queries: Array, deliver: Callable[[QueryRun], object]) -> None:
-        module, edges = self._module, self.graph.edges
-        size = plain_queries_at_once(module, edges, gradients=False)
-        for first in range(0, len(queries), size):
-            sources, relations = torch.tensor(queries[first : first + size], device=module.device).T
+        module = self._module
+        edges = self.graph.edges
+        chunk_size = reference_queries_at_once(module, edges, gradients=False)
+        for first in range(0, len(queries), chunk_size):
+            sources, relations = torch.tensor(queries[first : first + chunk_size], device=module.device).T
             with torch.no_grad():
-                spikes, activity = module(edges, sources, relations, self._layer)
-            self.range_usage += activity
-            for index, one in enumerate(spikes.bool().cpu().numpy(), first):
-                deliver(self._run_from_spikes(index, int(queries[index, 1]), one))
+                spikes, range_usage = module(edges, sources, relations, self._layer)
+            self.range_usage += range_usage
+            for index, its_spikes in enumerate(spikes.bool().cpu().numpy(), first):
+                deliver(self._run_from_spikes(index, int(queries[index, 1]), its_spikes))
 
 
 def has_kernels(module: GRSNN) -> bool:
+    """Whether the kernels can run this module. They need a CPU, and have no PNA."""
     return module.device.type == "cpu" and not module.config.has_pna
 
 
 def float_engine(module: GRSNN, graph: Graph, threads: int | None = None) -> KernelEngine:
-    def neurons(sizes: KernelSizes, relation: int) -> Neurons:
-        with torch.no_grad():
-            terms = Terms.of(module, torch.from_numpy(np.array([relation]))).arrays()
-        return terms.neurons(sizes, module.config)[0]
+    """An engine that runs the module's real-valued dynamics on the kernels."""
 
-    scorer = scorer_for(module.config, module.parameter_arrays())
-    return KernelEngine(graph, module.config, scorer, neurons, integer=False, threads=threads)
+    @torch.no_grad()
+    def neurons_for(sizes: KernelSizes, relation: int) -> Neurons:
+        tensors = module.dynamics_tensors(torch.tensor([relation]))
+        (neurons,) = float_neurons(sizes, dynamics_from_tensors(module.config, tensors))
+        return neurons
+
+    return KernelEngine(
+        graph, module.config, module_scorer(module), neurons_for, integer=False, threads=threads
+    )
 
 
 def module_engine(
@@ -65,8 +75,10 @@ def module_engine(
     if backend == "torch" or (backend is None and not has_kernels(module)):
         return TorchEngine(module, graph, layer)
     if not has_kernels(module):
-        raise InputError("the fast back end runs on the CPU, and has no PNA. Use --backend torch.")
+        raise InputError(
+            f"the fast back end runs on the CPU, and has no PNA. Use {spell('backend', 'torch')}.",
+            parameter="backend",
+        )
     if layer is None:
         return float_engine(module, graph, threads)
-    scorer = scorer_for(module.config, module.parameter_arrays())
-    return integer_engine(graph, module.config, scorer, layer, module.delay_table(), threads)
+    return integer_engine(graph, module.config, module_scorer(module), layer, module.delay_table(), threads)

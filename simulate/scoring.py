@@ -1,4 +1,4 @@
-"""The heads at inference, from packed spikes and without PyTorch."""
+"""Scorers: the heads at inference, which work from packed spikes and without PyTorch."""
 
 from __future__ import annotations
 
@@ -8,87 +8,110 @@ import numpy as np
 
 from grsnn.core.arrays import Array
 from grsnn.model.config import ModelConfig
+from grsnn.model.dynamics import Dynamics
 from grsnn.model.head_units import HEAD_THRESHOLD, HEAD_UNITS, voltage_per_logit
-from grsnn.simulate.kernels import operands as ops
 from grsnn.simulate.kernels import readout
+from grsnn.simulate.kernels.operands import EntityIds, SpikeWords, Vectors, padded, unpack
 from grsnn.simulate.kernels.simd import KernelSizes
 
-# (query relation, spike words [entity, step, word], entities) -> their logits
-Scorer = Callable[[int, Array, Array], Array]
+# A function of (query relation, a run's spikes, some entities) that gives those entities' logits.
+Scorer = Callable[[int, SpikeWords, EntityIds], Array]
 
 
 class PerceptronScorer:
-    """`PerceptronHead`, from a model's parameters by name."""
+    """The scorer that computes `PerceptronHead` on the kernels."""
 
     def __init__(self, config: ModelConfig, parameters: Mapping[str, Array]) -> None:
-        n, self.sizes = config.neurons, KernelSizes(config.neurons, config.longest_delay)
-        self._weights = np.array(config.readout_weights, np.float32)
-        hidden = parameters["head.hidden.weight"]
-        injection = config.threshold / 2 * (parameters["query.weight"] + 1)
-        bias = injection @ hidden[:, n:].T + parameters["head.hidden.bias"]
-        weight = ops.padded(self.sizes, hidden[:, :n].reshape(2, n, n).transpose(0, 2, 1)).reshape(2, n, -1)
-        output = ops.padded(self.sizes, parameters["head.output.weight"].reshape(2, n))
+        self.sizes = KernelSizes(config.neurons, config.longest_delay)
+        self._step_weights = np.array(config.readout_weights, np.float32)
+        neurons = config.neurons
+        feature_weight, query_weight = np.hsplit(parameters["head.hidden.weight"], 2)
+        # The query's share of the hidden layer is the same for every entity, so it joins the bias.
+        injection = Dynamics.of(config, parameters).injection
+        biases = injection @ query_weight.T + parameters["head.hidden.bias"]
+
+        # The hidden layer is twice as wide as a population, so it takes two vectors.
+        weight = self._padded(feature_weight.reshape(2, neurons, neurons).transpose(0, 2, 1))
+        output = self._padded(parameters["head.output.weight"].reshape(2, neurons))
         offset = float(parameters["head.output.bias"][0])
         self._heads = [
-            readout.Perceptron(n, weight, halves, output, offset)
-            for halves in ops.padded(self.sizes, bias.reshape(-1, n)).reshape(len(bias), 2, -1)
+            readout.Perceptron(neurons, weight, bias, output, offset)
+            for bias in self._padded(biases.reshape(-1, 2, neurons))
         ]
 
-    def features(self, words: Array, entities: Array) -> Array:
-        """Weighted spike counts [entity, lane]."""
+    def _padded(self, values: Array) -> Vectors:
+        """`values` [..., neuron] as [..., lane]."""
+        return padded(self.sizes, values).reshape(*values.shape[:-1], self.sizes.lanes)
+
+    def features(self, words: SpikeWords, entities: EntityIds) -> Vectors:
+        """The perceptron's inputs [entity, lane]: spike counts, with early spikes counting more."""
         out = np.empty((len(entities), self.sizes.lanes), np.float32)
-        readout.features(self.sizes, words, entities, self._weights, out)
+        readout.features(self.sizes, words, entities, self._step_weights, out)
         return out
 
-    def of_features(self, relation: int, features: Array) -> Array:
-        out = np.empty(len(features), np.float32)
-        work = np.zeros((3, ops.BLOCK, self.sizes.lanes), np.float32)
-        readout.score_features(self.sizes, self._heads[relation], features, work, out)
-        return out
+    def score_features(self, relation: int, features: Vectors) -> Array:
+        """The logit of each row of `features`."""
+        logits = np.empty(len(features), np.float32)
+        activations = readout.new_activations(self.sizes)
+        readout.score_features(self.sizes, self._heads[relation], features, activations, logits)
+        return logits
 
-    def __call__(self, relation: int, words: Array, entities: Array) -> Array:
-        out = np.empty(len(entities), np.float32)
-        work = np.zeros((3, ops.BLOCK, self.sizes.lanes), np.float32)
-        readout.score_spikes(self.sizes, self._heads[relation], words, entities, self._weights, work, out)
-        return out
+    def __call__(self, relation: int, words: SpikeWords, entities: EntityIds) -> Array:
+        logits = np.empty(len(entities), np.float32)
+        activations = readout.new_activations(self.sizes)
+        head = self._heads[relation]
+        readout.score_spikes(self.sizes, head, words, entities, self._step_weights, activations, logits)
+        return logits
+
+
+def _slayer_weights(real: Array) -> Array:
+    """Weights in input units, rounded as SLAYER rounds them: 8 bits, in steps of 2."""
+    return np.clip(2 * np.rint(real * (HEAD_UNITS / 2)), -256, 254).astype(np.int32)
 
 
 class SpikingScorer:
-    """`SpikingHead` in integers. Entities with the same spike trains are scored once."""
+    """The scorer that computes `SpikingHead` in integers. Equal spike trains are scored only once."""
 
     def __init__(self, config: ModelConfig, parameters: Mapping[str, Array]) -> None:
-        self.neurons, self.steps = config.neurons, config.time_steps
-        self.hidden, self.output = (
-            np.clip(2 * np.rint(parameters[f"head.{layer}"] * (HEAD_UNITS / 2)), -256, 254).astype(np.int32)
-            for layer in ("hidden", "output")
-        )
+        self.neurons = config.neurons
+        self.steps = config.time_steps
+        self.hidden = _slayer_weights(parameters["head.hidden"])
+        self.output = _slayer_weights(parameters["head.output"])
         self._offset = parameters["head.offset"][0]
 
     def layers(self, relation: int, trains: Array) -> tuple[Array, Array]:
-        """From trains [pattern, step, neuron]: hidden spikes likewise, and the output's last voltage."""
+        """The hidden spikes, which like `trains` are [pattern, step, neuron], and the last output voltage."""
         weight = self.hidden.astype(np.float32)  # sums of 8-bit weights are exact in it
-        inputs = trains.astype(np.float32) @ weight[:, : self.neurons].T + weight[:, self.neurons + relation]
-        voltage, fired = np.zeros_like(inputs[:, 0]), np.empty(inputs.shape, bool)
+        from_relation_line = weight[:, self.neurons + relation]
+        inputs = trains.astype(np.float32) @ weight[:, : self.neurons].T + from_relation_line
+        voltage = np.zeros_like(inputs[:, 0])
+        fired = np.empty(inputs.shape, bool)
         for t in range(self.steps):
             voltage += inputs[:, t]
             fired[:, t] = voltage > HEAD_THRESHOLD
             voltage[fired[:, t]] = 0
-        return fired, (fired @ self.output[0]) @ np.arange(self.steps, 0, -1)
+        # The output's current does not leak, so an input adds to its voltage at every step that is left.
+        steps_left = np.arange(self.steps, 0, -1)
+        return fired, (fired @ self.output[0]) @ steps_left
 
-    def distinct(self, words: Array, entities: Array) -> tuple[Array, Array]:
-        """The distinct trains [pattern, step, neuron] of `entities`, and the pattern of each."""
-        chosen = np.ascontiguousarray(words[entities, -self.steps :])
-        keys = chosen.reshape(len(chosen), -1).view(f"V{chosen[0].nbytes}")[:, 0]
-        _, first, pattern = np.unique(keys, return_index=True, return_inverse=True)
-        return ops.unpack(chosen[first], self.neurons), pattern
+    def distinct(self, words: SpikeWords, entities: EntityIds) -> tuple[Array, Array]:
+        """The distinct trains [pattern, step, neuron] of `entities`, and the pattern of each entity."""
+        trains = np.ascontiguousarray(words[entities, -self.steps :])
+        as_bytes = trains.reshape(len(trains), -1).view(f"V{trains[0].nbytes}")[:, 0]
+        _, first_with_pattern, pattern = np.unique(as_bytes, return_index=True, return_inverse=True)
+        return unpack(trains[first_with_pattern], self.neurons), pattern
 
-    def __call__(self, relation: int, words: Array, entities: Array) -> Array:
+    def __call__(self, relation: int, words: SpikeWords, entities: EntityIds) -> Array:
         if not len(entities):
             return np.empty(0, np.float32)
         trains, pattern = self.distinct(words, entities)
-        voltage = self.layers(relation, trains)[1] / HEAD_UNITS
-        return (voltage / voltage_per_logit(self.steps) + self._offset).astype(np.float32)[pattern]
+        _, voltage = self.layers(relation, trains)
+        logits = voltage / HEAD_UNITS / voltage_per_logit(self.steps) + self._offset
+        return logits.astype(np.float32)[pattern]
 
 
 def scorer_for(config: ModelConfig, parameters: Mapping[str, Array]) -> Scorer:
-    return (PerceptronScorer if config.head == "mlp" else SpikingScorer)(config, parameters)
+    """The scorer of a model's head. It keeps copies of the `parameters` that it needs."""
+    if config.head == "mlp":
+        return PerceptronScorer(config, parameters)
+    return SpikingScorer(config, parameters)

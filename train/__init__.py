@@ -1,8 +1,7 @@
 """Fitting a model to a graph, and importing the checkpoints of the paper's authors."""
 
-from typing import TYPE_CHECKING
-
-from grsnn.core.lazy import lazy_exports
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from grsnn.deploy.explanation import explain
@@ -13,14 +12,25 @@ if TYPE_CHECKING:
     from grsnn.train.loop import train
 
 __all__ = ["GRSNN", "Model", "ModelConfig", "explain", "import_checkpoint", "load_model", "train"]
-__getattr__ = lazy_exports(
-    __name__,
-    {
-        "grsnn.model.model": "Model load_model",
-        "grsnn.model.config": "ModelConfig",
-        "grsnn.deploy.explanation": "explain",
-        "importing": "import_checkpoint",
-        "loop": "train",
-        "grsnn.model.module": "GRSNN",
-    },
-)
+
+# Each name loads on first use, so that importing this package imports no PyTorch. lazy_loader, which does
+# that for the other packages, cannot reach the names that live outside this one.
+_HOMES = {
+    "GRSNN": "grsnn.model.module",
+    "Model": "grsnn.model.model",
+    "ModelConfig": "grsnn.model.config",
+    "explain": "grsnn.deploy.explanation",
+    "import_checkpoint": "grsnn.train.importing",
+    "load_model": "grsnn.model.model",
+    "train": "grsnn.train.loop",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,31 +1,34 @@
-"""`train`: settings, the budget, and checkpoints."""
+"""`train`: from data and settings to a model."""
 
 from __future__ import annotations
 
 import time
-from dataclasses import asdict, fields
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from grsnn.core import progress
-from grsnn.core.archive import reading
 from grsnn.core.data.loading import load_data
-from grsnn.core.errors import InputError, require_range
+from grsnn.core.dataset import Dataset
+from grsnn.core.errors import InputError
+from grsnn.core.fields import options_of
 from grsnn.core.files import PathLike, require_writable
+from grsnn.core.options import spell
 from grsnn.core.threads import thread_count
 from grsnn.model.config import ModelConfig
-from grsnn.model.model import Model, load_model
+from grsnn.model.model import Model
 from grsnn.model.parameters import parameter_shapes
 from grsnn.simulate.devices import torch_threads
-from grsnn.simulate.distributed import team_on
-from grsnn.train.settings import TrainingConfig, paper_settings
+from grsnn.simulate.options import DEVICE
+from grsnn.simulate.processes import join_processes
+from grsnn.train.checkpoints import OutputFiles
+from grsnn.train.settings import RESUME, Budget, TrainingConfig, paper_settings
+from grsnn.train.snapshots import snapshot
 from grsnn.train.trainer import Trainer
 
 CHECKPOINT_SECONDS = 30
-PAPER_EPOCHS = 20
-_MODEL_FIELDS, _TRAINING_FIELDS = ({field.name for field in fields(c)} for c in (ModelConfig, TrainingConfig))
+_MODEL_OPTIONS = options_of(ModelConfig)
+_TRAINING_OPTIONS = options_of(TrainingConfig)
 
 
 def train(
@@ -35,9 +38,9 @@ def train(
     epochs: int | None = None,
     steps: int | None = None,
     minutes: float | None = None,
-    resume: bool = False,
+    resume: bool = RESUME.default,
     threads: int | None = None,
-    device: str = "cpu",
+    device: str = DEVICE.default,
     columns: str | None = None,
     **settings: Any,
 ) -> Model:
@@ -50,118 +53,122 @@ def train(
     model of an unbroken run. A file that is already there is replaced only once training has finished;
     until then checkpoints go beside it.
     """
-    settings = {name: value for name, value in settings.items() if value is not None}
-    if unknown := sorted(settings.keys() - _MODEL_FIELDS - _TRAINING_FIELDS):
-        raise InputError(f"train has no setting {unknown[0]!r}; see ModelConfig and TrainingConfig.")
-    budget = {"epochs": epochs, "steps": steps, "minutes": minutes}
-    _check_budget(budget)
+    settings = _given(settings)
+    budget = Budget(epochs, steps, minutes)
     threads = thread_count(threads)
-    earlier, resumed, checkpoint = None, "", None
-    if output is not None:
-        require_writable(output, data if isinstance(data, str | Path) else None)
-        earlier, resumed, checkpoint = _checkpoints(Path(output), resume)
-    elif resume:
-        raise InputError("there is nothing to resume without an output file; give one.")
-    if earlier:
-        settings, budget = _as_before(earlier, resumed, settings, budget)
-    elif resume:
-        progress.note(f"There is no {output} to resume; starting from the beginning.")
+    files = _output_files(data, output, resume)
+    resumed = files.resumed if files else None
+    if resumed:
+        settings = resumed.settings(settings)
+        if not budget.is_given:
+            budget = resumed.budget()
 
-    dataset = load_data(data, columns=columns, seed=TrainingConfig(seed=settings.get("seed", 0)).seed)
-    if earlier and not (
-        dataset.graph.equals(earlier.data.graph) and np.array_equal(dataset.valid, earlier.data.valid)
-    ):
-        raise InputError(f"{resumed} was trained on other data; give the same, or leave out --resume.")
-    if not len(dataset.graph.triples):
-        raise InputError(f"{dataset.name} has no edges to train on.")
-    settings = paper_settings(dataset) | settings
-    config = ModelConfig.for_steps(**{k: v for k, v in settings.items() if k in _MODEL_FIELDS})
-    training = TrainingConfig(**{k: v for k, v in settings.items() if k in _TRAINING_FIELDS})
-    parameter_shapes(config, dataset.graph.edge_types)
+    seed_option = _TRAINING_OPTIONS["seed"]
+    dataset = load_data(
+        data, columns=columns, seed=seed_option.checked(settings.get("seed", seed_option.default))
+    )
+    if resumed:
+        resumed.require_same_data(dataset)
+    config, training = _configs(dataset, settings)
 
-    with team_on(device) as team:
-        trainer = Trainer(dataset, config, training, team, threads)
+    with join_processes(device) as group:
+        trainer = Trainer(dataset, config, training, group, threads)
         for line in dataset.notes:
             progress.note(line)
-        if earlier:
-            trainer.restore(earlier, resumed)
-        if len(set(team.gather([trainer.steps])[:, 0])) > 1:
-            raise InputError(f"the ranks found different checkpoints; give every machine the same {resumed}.")
+        if resumed:
+            resumed.restore(trainer)
+        _require_same_step(trainer, output)
+        our_files = files if group.is_first else None
         # Beside the kernels PyTorch has little to do, and on one thread its sums have a fixed order.
-        with torch_threads(1 if trainer.on_kernels else threads):
-            _run(trainer, budget, checkpoint if team.rank == 0 else None)
-            model = trainer.model(budget, final=True)
-        if output is not None and team.rank == 0:
-            model.save(output)
-            _beside(Path(output)).unlink(missing_ok=True)
+        with torch_threads(threads if trainer.backend == "torch" else 1):
+            _train_until_spent(trainer, budget, our_files.checkpoint_path if our_files else None)
+            model = snapshot(trainer, budget, finished=True)
+        if our_files:
+            our_files.finish(model)
     return model
 
 
-def _check_budget(budget: dict[str, Any]) -> None:
-    for name, value in budget.items():
-        if value is not None:
-            require_range(
-                f"--{name}", value, 0.001 if name == "minutes" else 1, 10**9, whole=name != "minutes"
+def _given(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """The settings that are not None. Refuses a name that is no setting."""
+    given = {name: value for name, value in settings.items() if value is not None}
+    unknown = given.keys() - _MODEL_OPTIONS.keys() - _TRAINING_OPTIONS.keys()
+    if unknown:
+        raise InputError(f"train has no setting {min(unknown)!r}; see ModelConfig and TrainingConfig.")
+    return given
+
+
+def _output_files(data: Any, output: PathLike | None, resume: bool) -> OutputFiles | None:
+    """The run's files, once the output is found writable; None for a run that writes nothing."""
+    if output is None:
+        if resume:
+            raise InputError(
+                "there is nothing to resume without an output file; give one.", parameter="resume"
             )
+        return None
+    require_writable(output, data if isinstance(data, str | Path) else None)
+    files = OutputFiles(Path(output), resume)
+    if resume and files.resumed is None:
+        progress.note(f"There is no {output} to resume; starting from the beginning.")
+    return files
 
 
-def _beside(output: Path) -> Path:
-    return output.with_name(output.name + ".checkpoint")
+def _configs(data: Dataset, given: Mapping[str, Any]) -> tuple[ModelConfig, TrainingConfig]:
+    """The `given` settings, and for the rest the paper's on this data. Refuses what cannot be trained."""
+    if not len(data.graph.triples):
+        raise InputError(f"{data.name} has no edges to train on.")
+    settings = {**paper_settings(data), **given}
+    config = ModelConfig.for_steps(**{name: settings[name] for name in _MODEL_OPTIONS if name in settings})
+    training = TrainingConfig(**{name: settings[name] for name in _TRAINING_OPTIONS if name in settings})
+    parameter_shapes(config, data.graph.edge_types)  # refuses a head that the graph cannot use
+    return config, training
 
 
-def _checkpoints(output: Path, resume: bool) -> tuple[Model | None, str, Path]:
-    """The model to resume, the file that it is in, and where checkpoints go: never over a finished model."""
-    latest = _beside(output) if _beside(output).exists() else output
-    earlier = load_model(latest) if resume and latest.exists() else None
-    ours = not latest.exists() or (earlier is not None and not earlier.training.get("finished"))
-    return earlier, str(latest), latest if ours else _beside(output)
+def _require_same_step(trainer: Trainer, output: PathLike | None) -> None:
+    steps = trainer.group.gather([trainer.steps])
+    if (steps != trainer.steps).any():
+        raise InputError(
+            f"the processes found different checkpoints of {output}; give every machine the same."
+        )
 
 
-def _as_before(
-    earlier: Model, where: str, settings: dict[str, Any], budget: dict[str, Any]
-) -> tuple[dict[str, Any], dict[str, Any]]:
-    """The settings of the run that is resumed, and its budget unless a new one is given."""
-    with reading(where, "model"):
-        if not earlier.resume:
-            raise InputError("it holds no training state. Leave out --resume.")
-        before = asdict(earlier.config) | asdict(TrainingConfig(**earlier.training["settings"]))
-        for name, value in settings.items():
-            if value != before[name]:
-                option = "--" + name.replace("_", "-")
-                raise InputError(
-                    f"it was trained with {option} {before[name]}, not {value}. Leave one of them out."
-                )
-        if not any(budget.values()):
-            budget = {name: earlier.training["budget"][name] for name in budget}
-            _check_budget(budget)
-    return before, budget
-
-
-def _run(trainer: Trainer, budget: dict[str, Any], checkpoint: Path | None) -> None:
-    epochs = budget["epochs"] if any(budget.values()) else PAPER_EPOCHS
-    last = min(
-        filter(None, (budget["steps"], epochs and epochs * trainer.sampler.steps_per_epoch)), default=None
-    )
-    limit = 60 * (budget["minutes"] or float("inf"))
-    saved = time.monotonic()
-    start, elapsed, score = saved - trainer.seconds, trainer.seconds, ""
+def _train_until_spent(trainer: Trainer, budget: Budget, checkpoint: Path | None) -> None:
+    """Step and validate until the budget is spent. If the user interrupts, save where the run has got to."""
     try:
-        with progress.task("Training", last, trainer.steps) as advance:
-            while True:
-                due = trainer.steps % trainer.interval == 0 and trainer.validated < trainer.steps
-                if due:
-                    trainer.selection = trainer.validate()
-                    score = "".join(f", validation {value:.3f}" for _, value in trainer.selection[0][-1:])
-                trainer.seconds = time.monotonic() - start
-                if (last is not None and trainer.steps >= last) or elapsed >= limit:
-                    return
-                if checkpoint and (due or time.monotonic() - saved > CHECKPOINT_SECONDS):
-                    trainer.model(budget, final=False).save(checkpoint)
-                    saved = time.monotonic()
-                elapsed = trainer.step()
-                advance(1, f"loss {trainer.loss:.3f}{score}")
+        _loop(trainer, budget, checkpoint)
     except KeyboardInterrupt:
-        if checkpoint and trainer.between_steps and trainer.steps:
-            trainer.model(budget, final=False).save(checkpoint)
-            progress.note(f"Saved step {trainer.steps} in {checkpoint}; add --resume to go on from it.")
+        if checkpoint and trainer.is_between_steps and trainer.steps:
+            snapshot(trainer, budget, finished=False).save(checkpoint)
+            progress.note(
+                f"Saved step {trainer.steps} in {checkpoint}; add {spell('resume', True)} to go on from it."
+            )
         raise
+
+
+def _loop(trainer: Trainer, budget: Budget, checkpoint: Path | None) -> None:
+    """The training loop. It saves a checkpoint at each validation, and every `CHECKPOINT_SECONDS`."""
+    steps_per_epoch = trainer.sampler.steps_per_epoch
+    last_saved = time.monotonic()
+    started = last_saved - trainer.seconds
+    agreed_seconds = trainer.seconds  # the same in every process
+    with progress.task("Training", budget.last_step(steps_per_epoch), trainer.steps) as advance:
+        while True:
+            validation_is_due = trainer.validator.is_due(trainer.selection, trainer.steps)
+            if validation_is_due:
+                trainer.selection = trainer.validated()
+            trainer.seconds = time.monotonic() - started
+            if budget.is_spent(trainer.steps, steps_per_epoch, agreed_seconds):
+                return
+            if checkpoint and (validation_is_due or time.monotonic() - last_saved > CHECKPOINT_SECONDS):
+                snapshot(trainer, budget, finished=False).save(checkpoint)
+                last_saved = time.monotonic()
+            agreed_seconds = trainer.step()
+            advance(1, _status(trainer))
+
+
+def _status(trainer: Trainer) -> str:
+    """The figures beside the progress bar."""
+    status = f"loss {trainer.loss:.3f}"
+    if trainer.selection.latest is not None:
+        _, score = trainer.selection.latest
+        status += f", validation {score:.3f}"
+    return status

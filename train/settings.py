@@ -1,53 +1,146 @@
-"""The settings of a training run. The defaults are the paper's."""
+"""The settings of a training run. The command line reads them for its help, so nothing here imports NumPy."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from grsnn.core import limits
-from grsnn.core.dataset import Dataset
-from grsnn.core.errors import InputError, require_choice, require_range
+from grsnn.core.errors import InputError
+from grsnn.core.fields import check_fields, option_field
+from grsnn.core.options import Option, spell
 
-LOSSES = ("adversarial", "softmax")
+if TYPE_CHECKING:
+    from grsnn.core.dataset import Dataset
+
+PAPER_EPOCHS = 20
+RESUME = Option("resume", bool, False, "Go on from the output's last checkpoint, with its settings.")
+_LEARNING_RATES = (1e-9, 10)
+
+
+@dataclass(frozen=True)
+class Budget:
+    """When training stops: at the first of the limits that are given. A resumed run may get a new budget."""
+
+    epochs: int | None = option_field(
+        int,
+        None,
+        "Stop after this many passes over the training triples.",
+        bounds=(1, 10**9),
+        default_text=f"{PAPER_EPOCHS}, if no other limit is given",
+    )
+    steps: int | None = option_field(
+        int, None, "Stop after this many batches.", bounds=(1, 10**9), default_text="no limit"
+    )
+    minutes: float | None = option_field(
+        float, None, "Stop after this much time.", bounds=(0.001, 10**9), default_text="no limit"
+    )
+
+    def __post_init__(self) -> None:
+        check_fields(self)
+
+    @property
+    def is_given(self) -> bool:
+        """Whether any limit was set."""
+        return self != Budget()
+
+    def last_step(self, steps_per_epoch: int) -> int | None:
+        """The step after which training stops, or None if only time limits it."""
+        epochs = self.epochs if self.is_given else PAPER_EPOCHS
+        by_epochs = None if epochs is None else epochs * steps_per_epoch
+        return min((limit for limit in (self.steps, by_epochs) if limit is not None), default=None)
+
+    def is_spent(self, steps: int, steps_per_epoch: int, seconds: float) -> bool:
+        """Whether training must stop, after so many steps and seconds."""
+        last_step = self.last_step(steps_per_epoch)
+        out_of_steps = last_step is not None and steps >= last_step
+        out_of_time = self.minutes is not None and seconds >= 60 * self.minutes
+        return out_of_steps or out_of_time
 
 
 @dataclass(frozen=True)
 class TrainingConfig:
-    """Everything besides the model and the data that decides the course of training."""
+    """Everything besides the model and the data that decides the course of training.
 
-    seed: int = 0
-    batch_size: int = 32
-    learning_rate: float = 2e-3
-    negatives: int = 256
-    temperature: float = 1.0  # of the self-adversarial weights; 0 weighs all negatives alike
-    remove_one_hop: bool = False
-    spike_penalty: float = 0.0
-    subgraph: int | None = None  # entities that each step samples and trains on
-    gradient_sample: int | None = None  # entities that a query's gradient passes through at each time step
-    delay_learning_rate: float | None = None  # if it is not `learning_rate`
-    loss: str = "adversarial"
-    average: int = 1  # the model is the mean of the parameters over about this many steps
+    The defaults are the paper's, and `paper_settings` says where those depend on the data. Each field is a
+    keyword of `train` and a flag of its command.
+    """
+
+    seed: int = option_field(
+        int,
+        0,
+        "Decides the first parameters, the batches, and how a single file is split.",
+        bounds=(0, 2**63 - 1),
+    )
+    batch_size: int = option_field(
+        int, 32, "Triples per step.", bounds=(1, 65536), default_text="32; 30 on FB15k-237"
+    )
+    learning_rate: float = option_field(
+        float,
+        2e-3,
+        "Adam's learning rate.",
+        bounds=_LEARNING_RATES,
+        default_text="0.002; 0.005 on an inductive split",
+    )
+    negatives: int = option_field(
+        int,
+        256,
+        "Wrong answers drawn for each triple.",
+        bounds=(1, 65536),
+        default_text="256; 50 on an inductive split; 1 on a plain graph",
+    )
+    temperature: float = option_field(
+        float,
+        1.0,
+        "The temperature of the self-adversarial weights; 0 weighs all negatives alike.",
+        bounds=(0, 1000),
+        python_only=True,
+    )
+    remove_one_hop: bool = option_field(
+        bool, False, "Take out every edge between a candidate's ends, not only its own.", python_only=True
+    )
+    spike_penalty: float = option_field(
+        float, 0.0, "The weight of the spike rate in the loss; try 1.", bounds=(0, 1000)
+    )
+    subgraph: int | None = option_field(
+        int,
+        None,
+        "Train each step on a neighbourhood of this many entities.",
+        bounds=(16, limits.ENTITIES),
+        default_text="the whole graph",
+    )
+    gradient_sample: int | None = option_field(
+        int,
+        None,
+        "Pass a query's gradient through this many entities at each time step; try 128 on large graphs.",
+        bounds=(1, limits.ENTITIES),
+        default_text="all, for the exact gradient",
+    )
+    delay_learning_rate: float | None = option_field(
+        float,
+        None,
+        "A learning rate for the delays alone.",
+        bounds=_LEARNING_RATES,
+        default_text="the learning rate",
+    )
+    loss: str = option_field(
+        str,
+        "adversarial",
+        "Binary cross-entropy with self-adversarial negatives, or a softmax over all entities.",
+        choices=("adversarial", "softmax"),
+    )
+    average: int = option_field(
+        int, 1, "Validate and keep the mean of the parameters over about this many steps.", bounds=(1, 10**6)
+    )
 
     def __post_init__(self) -> None:
-        require_range("--seed", self.seed, 0, 2**63 - 1)
-        require_range("--batch-size", self.batch_size, 1, 65536)
-        require_range("--learning-rate", self.learning_rate, 1e-09, 10, whole=False)
-        require_range("--negatives", self.negatives, 1, 65536)
-        require_range("the temperature", self.temperature, 0, 1000, whole=False)
-        require_range("--spike-penalty", self.spike_penalty, 0, 1000, whole=False)
-        if self.subgraph is not None:
-            require_range("--subgraph", self.subgraph, 16, limits.ENTITIES)
-        if self.delay_learning_rate is not None:
-            require_range("--delay-learning-rate", self.delay_learning_rate, 1e-09, 10, whole=False)
-        require_choice("--loss", self.loss, LOSSES)
-        require_range("--average", self.average, 1, 10**6)
-        if self.gradient_sample is not None:
-            require_range("--gradient-sample", self.gradient_sample, 1, limits.ENTITIES)
-            if self.spike_penalty:
-                raise InputError(
-                    "--spike-penalty needs the gradient of every entity; leave out --gradient-sample."
-                )
+        check_fields(self)
+        if self.gradient_sample is not None and self.spike_penalty:
+            raise InputError(
+                f"{spell('spike_penalty')} needs the gradient of every entity; "
+                f"leave out {spell('gradient_sample')}.",
+                parameter="gradient_sample",
+            )
 
 
 def paper_settings(data: Dataset) -> dict[str, Any]:
@@ -58,9 +151,6 @@ def paper_settings(data: Dataset) -> dict[str, Any]:
     if name == "fb15k-237":
         return {"batch_size": 30, "temperature": 0.5, "remove_one_hop": True, "linear_scale": 0.1}
     if data.inductive:
-        return {
-            "learning_rate": 5e-3,
-            "negatives": 50,
-            "temperature": 0.5 if name.startswith("fb237") else 1.0,
-        }
+        temperature = 0.5 if name.startswith("fb237") else 1.0
+        return {"learning_rate": 5e-3, "negatives": 50, "temperature": temperature}
     return {}

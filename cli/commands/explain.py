@@ -1,15 +1,40 @@
 """`grsnn explain`."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from grsnn.cli import options as o
-from grsnn.cli.options import option
+from grsnn.cli.options import flag, option
 from grsnn.cli.terminal import show, show_json
 from grsnn.core.tables import Table
+from grsnn.deploy.options import TOP_PATHS
 
 if TYPE_CHECKING:
-    pass
+    from grsnn.deploy.reasoning_paths import Explanation, ReasoningPath
+
+
+def _path_text(path: "ReasoningPath", labels: Mapping[str, str]) -> str:
+    """A path as "a -parent-> b <-parent- c"."""
+    first = path.entities[0]
+    words = [labels.get(first, first)]
+    for hop in path.hops:
+        words.append(f"<-{hop.relation}-" if hop.inverse else f"-{hop.relation}->")
+        words.append(labels.get(hop.target, hop.target))
+    return " ".join(words)
+
+
+def _explanation_table(found: "Explanation", labels: Mapping[str, str]) -> Table:
+    head = labels.get(found.head, found.head)
+    tail = labels.get(found.tail, found.tail)
+    title = f"({head}, {found.relation}, {tail}): logit {found.score:.3f} (torch back end)"
+    rows = [[f"{path.importance:.3f}", _path_text(path, labels)] for path in found.paths]
+    notes = []
+    if found.known:
+        notes.append("This link is a fact, so its own edge was taken out.")
+    if not rows:
+        notes.append("No spike that affects the score went from one to the other.")
+    return Table(title, ["Importance", "Path"], rows, " ".join(notes), text_columns=2)
 
 
 def explain(
@@ -17,9 +42,9 @@ def explain(
     head: Annotated[str, option("The link's head.")],
     tail: Annotated[str, option("The link's tail.")],
     relation: o.Relation = None,
-    top: Annotated[int, option("How many paths to give.")] = 3,
+    top: Annotated[int, flag(TOP_PATHS)] = TOP_PATHS.default,
     output: Annotated[
-        Path | None, option("Draw the paths and their spikes as .png, .svg or .pdf.", "-o", "--output")
+        Path | None, option("Also draw the paths and their spikes, as .png, .svg or .pdf.", "-o", "--output")
     ] = None,
     names: o.Names = None,
     graph: o.OtherGraph = None,
@@ -27,7 +52,8 @@ def explain(
     json: o.Json = False,
 ) -> None:
     """Give the reasoning paths behind a link's score."""
-    from grsnn.deploy.explanation import explain, require_picture_path
+    from grsnn.deploy.explanation import explain
+    from grsnn.deploy.reasoning_paths import require_picture_path
 
     if output:
         require_picture_path(output)
@@ -36,21 +62,6 @@ def explain(
     if output:
         found.save_plot(output, labels)
     if json:
-        return show_json(found.to_json())
-    rows = []
-    for path in found.paths:
-        hops = (
-            (
-                f"{'<-' if h.inverse else '-'}{h.relation}{'-' if h.inverse else '->'} "
-                f"{labels.get(h.target, h.target)}"
-            )
-            for h in path.hops
-        )
-        rows.append([f"{path.importance:.3f}", " ".join([labels.get(head, head), *hops])])
-    title = (
-        f"({labels.get(head, head)}, {found.relation}, {labels.get(tail, tail)}): "
-        f"logit {found.score:.3f} (torch back end)"
-    )
-    note = "This link is a fact, so its own edge was taken out. " * found.known
-    note += "No spike that affects the score went from one to the other." * (not rows)
-    return show(Table(title, ["Importance", "Path"], rows, note.strip(), text_columns=2))
+        show_json(found.to_json())
+    else:
+        show(_explanation_table(found, labels))

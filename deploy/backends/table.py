@@ -59,7 +59,7 @@ _ROWS = (
     ),
     Backend(
         name="torch",
-        description="plain PyTorch",
+        description="the PyTorch reference",
         engine="local:torch_engine",
         options=("device",),
         verifiable=False,

@@ -3,17 +3,26 @@
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 from grsnn.core.arrays import Array
 from grsnn.core.graph import Edges
+from grsnn.model.dynamics import Dynamics
 from grsnn.model.fixedpoint import STATE_SHIFT, IntegerLayer, RangeUsage
-from grsnn.simulate.kernels.simd import KernelSizes
+from grsnn.simulate.kernels.simd import CACHE_LINE, KernelSizes
 
 BLOCK = 64  # entities whose input is gathered before W is applied to them all
+
+Vectors: TypeAlias = Array  # float32 or int32 [..., lane]; each row loads as a `Vector`
+SpikeWords: TypeAlias = Array  # uint32 [entity, step, word]; see `new_spikes`
+DelayMasks: TypeAlias = Array  # uint32 [edge type, delay, word]: the senders that have this delay
+EntityIds: TypeAlias = Array  # integers [count]
+
+# The rows of `Scratch.range_usage`.
+PEAK_INPUT, PEAK_CURRENT, WIDE_INPUTS, WRAPPED_CURRENTS, SATURATED_VOLTAGES = range(5)
 
 
 class Links(NamedTuple):
@@ -28,42 +37,58 @@ class Links(NamedTuple):
 class Neurons(NamedTuple):
     """The dynamics under one query relation, in float32 or in int32.
 
-    Matrices have one row per sender. An empty array stands for a part that the variant lacks.
+    The three flags tell the variant. An array that the variant lacks has no rows, and is never read.
     """
 
     size: int  # neurons in a population
-    leak: np.generic  # the share that a step keeps; in 4096ths for integers
+    leak: np.number  # the factor on current and voltage at each step; in 4096ths for integers
     threshold: np.generic
-    injection: Array  # [lane]
-    masks: Array  # [edge type, delay] words: the senders that have this delay
-    weight: Array  # [sender, lane]
-    bias: Array  # [lane]
-    gains: Array  # floats: [edge type, lane] factors; integers: [edge type, sender, lane] weights
-    self_weight: Array  # [sender, lane]
-    norm: Array  # [3, lane]: layer norm's gain and offset, and 1 in the lanes that are neurons
+    has_gains: bool
+    has_self_connection: bool
+    has_norm: bool
+    injection: Vectors  # [1, lane]
+    masks: DelayMasks
+    weight: Vectors  # [sender, lane]; integers with gains have one such matrix for each edge type
+    bias: Vectors  # [1, lane]
+    gains: Vectors  # [edge type, lane]; in integers they are part of `weight`
+    self_weight: Vectors  # [sender, lane]
+    norm: Vectors  # [3, lane]: the rows below
+
+
+NORM_GAIN, NORM_OFFSET, IS_NEURON = range(3)  # the last is 1 in every lane that is no padding
 
 
 class Scratch(NamedTuple):
-    """One thread's working memory."""
+    """One thread's working memory. Kernels take entities a *block* of at most `BLOCK` at a time."""
 
-    state: Array  # [entity, 2, lane]: current and voltage
-    rows: Array  # [BLOCK]: the entities in hand
-    inputs: Array  # [BLOCK, lane]
-    own: Array  # [BLOCK, lane]
-    drive: Array  # [BLOCK, lane]
-    peaks: Array  # [5, lane]: the fields of `RangeUsage`, per lane
+    state: Vectors  # [entity, 2, lane]: current and voltage
+    block: EntityIds  # [BLOCK]: the entities of the block
+    messages: Vectors  # [BLOCK, lane]: the sum of each one's messages
+    own_spikes: Vectors  # [BLOCK, lane]: its own spikes, for the self-connection
+    synaptic: Vectors  # [BLOCK, lane]: the synaptic input that follows from those two
+    range_usage: Vectors  # [5, lane]: what the integer kernels have met, in each lane
+
+
+class Recording(NamedTuple):
+    """Where a simulation is written. An array that is not asked for has no rows."""
+
+    spikes: SpikeWords
+    keeps_voltages: bool
+    voltages: Vectors  # [step, entity, lane], in floats and before the reset: for the exact backward pass
+    keeps_inputs: bool
+    inputs: Vectors  # [entity, step, lane], the synaptic inputs: for incremental inference
 
 
 def aligned(shape: tuple[int, ...], dtype: DTypeLike) -> Array:
     """Zeros that start on a cache line, so that no vector straddles two."""
     size = math.prod(shape) * np.dtype(dtype).itemsize
-    raw = np.zeros(size + 64, np.uint8)
-    offset = -raw.ctypes.data % 64
+    raw = np.zeros(size + CACHE_LINE, np.uint8)
+    offset = -raw.ctypes.data % CACHE_LINE
     return raw[offset : offset + size].view(dtype).reshape(shape)
 
 
-def padded(sizes: KernelSizes, values: Array | None, dtype: DTypeLike = np.float32) -> Array:
-    """`values` as rows of whole vectors; None gives no rows."""
+def padded(sizes: KernelSizes, values: Array | None, dtype: DTypeLike = np.float32) -> Vectors:
+    """`values` [..., neuron] as [row, lane]. None gives no rows."""
     if values is None:
         return np.empty((0, sizes.lanes), dtype)
     rows = values.reshape(-1, values.shape[-1])
@@ -76,57 +101,123 @@ def pack(sizes: KernelSizes, bits: Array) -> Array:
     """Booleans [..., neuron] as words [..., sizes.words]."""
     wide = np.zeros((*bits.shape[:-1], sizes.lanes), bool)
     wide[..., : bits.shape[-1]] = bits
-    return np.packbits(wide.ravel(), bitorder="little").view(np.uint32).reshape(*bits.shape[:-1], sizes.words)
+    words = np.packbits(wide.ravel(), bitorder="little").view(np.uint32)
+    return words.reshape(*bits.shape[:-1], sizes.words)
 
 
 def unpack(words: Array, neurons: int) -> Array:
     """Words [..., word] as booleans [..., neuron]."""
-    return np.unpackbits(np.ascontiguousarray(words).view(np.uint8), -1, neurons, "little").view(bool)
+    as_bytes = np.ascontiguousarray(words).view(np.uint8)
+    return np.unpackbits(as_bytes, axis=-1, count=neurons, bitorder="little").view(bool)
 
 
 def links_of(edges: Edges) -> Links:
     return Links(edges.start, edges.source, edges.type, edges.reverse_type)
 
 
-def delay_masks(sizes: KernelSizes, delays: Array) -> Array:
+def delay_masks(sizes: KernelSizes, delays: Array) -> DelayMasks:
     """Delays [..., edge type, neuron] as masks [..., edge type, delay, word]."""
     return pack(sizes, delays[..., None, :] == np.arange(sizes.slots, dtype=delays.dtype)[:, None])
 
 
+def float_neurons(sizes: KernelSizes, dynamics: Dynamics) -> list[Neurons]:
+    """The float operands for each of the query relations that `dynamics` has."""
+    assert dynamics.delays is not None
+    size = len(dynamics.bias)
+    norm = None
+    if dynamics.norm_gain is not None and dynamics.norm_offset is not None:
+        norm = np.stack([dynamics.norm_gain, dynamics.norm_offset, np.ones(size)])
+    masks = delay_masks(sizes, dynamics.delays)
+    injections = padded(sizes, dynamics.injection)
+    shared = Neurons(
+        size=size,
+        leak=np.float32(dynamics.leak),
+        threshold=np.float32(dynamics.threshold),
+        has_gains=dynamics.gains is not None,
+        has_self_connection=dynamics.self_weight is not None,
+        has_norm=norm is not None,
+        injection=injections,
+        masks=masks,
+        weight=padded(sizes, dynamics.weight.T),
+        bias=padded(sizes, dynamics.bias),
+        gains=padded(sizes, None),
+        self_weight=padded(sizes, None if dynamics.self_weight is None else dynamics.self_weight.T),
+        norm=padded(sizes, norm),
+    )
+
+    def under(row: int) -> Neurons:
+        gains = shared.gains if dynamics.gains is None else padded(sizes, dynamics.gains[row])
+        return shared._replace(injection=injections[row : row + 1], masks=masks[row], gains=gains)
+
+    return [under(row) for row in range(len(injections))]
+
+
 def integer_neurons(sizes: KernelSizes, layer: IntegerLayer, relation: int, delays: Array) -> Neurons:
-    """The operands for one query relation, whose `delays` are [edge type, neuron]."""
-    weights = padded(sizes, layer.synapses(relation).transpose(0, 2, 1) << layer.scale.shift, np.int32)
-    nothing = padded(sizes, None, np.int32)
+    """The integer operands for one query relation, whose `delays` are [edge type, neuron]."""
+    weight = layer.synapses(relation).transpose(0, 2, 1) << layer.scale.shift
+    unused = padded(sizes, None, np.int32)
     return Neurons(
         size=len(layer.bias),
         leak=np.int32(layer.decay),
         threshold=np.int32(layer.scale.threshold << STATE_SHIFT),
+        has_gains=layer.gains is not None,
+        has_self_connection=False,
+        has_norm=False,
         injection=padded(sizes, layer.injection[relation] << layer.injection_exponent, np.int32),
         masks=delay_masks(sizes, delays),
-        weight=weights if layer.gains is None else nothing,
+        weight=padded(sizes, weight, np.int32),
         bias=padded(sizes, layer.bias, np.int32),
-        gains=nothing if layer.gains is None else weights,
-        self_weight=nothing,
-        norm=nothing,
+        gains=unused,
+        self_weight=unused,
+        norm=unused,
     )
 
 
 def new_scratch(sizes: KernelSizes, entities: int, dtype: DTypeLike) -> Scratch:
-    inputs, own, drive = aligned((3, BLOCK, sizes.lanes), dtype)
-    state, peaks = aligned((entities, 2, sizes.lanes), dtype), aligned((5, sizes.lanes), dtype)
-    return Scratch(state, np.zeros(BLOCK, np.int64), inputs, own, drive, peaks)
+    messages, own_spikes, synaptic = aligned((3, BLOCK, sizes.lanes), dtype)
+    return Scratch(
+        state=aligned((entities, 2, sizes.lanes), dtype),
+        block=np.zeros(BLOCK, np.int64),
+        messages=messages,
+        own_spikes=own_spikes,
+        synaptic=synaptic,
+        range_usage=aligned((5, sizes.lanes), dtype),
+    )
 
 
-def new_spikes(sizes: KernelSizes, entities: int, steps: int) -> Array:
-    """Words [entity, step], after `sizes.slots` silent steps that delays can reach back into."""
+def new_spikes(sizes: KernelSizes, entities: int, steps: int) -> SpikeWords:
+    """Room for a run's spikes, after `sizes.slots` silent steps that delays can reach back into."""
     return np.zeros((entities, sizes.slots + steps, sizes.words), np.uint32)
+
+
+def new_recording(
+    sizes: KernelSizes,
+    entities: int,
+    steps: int,
+    dtype: DTypeLike,
+    *,
+    keeps_voltages: bool = False,
+    keeps_inputs: bool = False,
+) -> Recording:
+    """Room for a simulation in `dtype`."""
+    return Recording(
+        spikes=new_spikes(sizes, entities, steps),
+        keeps_voltages=keeps_voltages,
+        voltages=aligned((steps if keeps_voltages else 0, entities, sizes.lanes), np.float32),
+        keeps_inputs=keeps_inputs,
+        inputs=aligned((entities if keeps_inputs else 0, steps, sizes.lanes), dtype),
+    )
 
 
 def take_range_usage(scratch: Scratch) -> RangeUsage:
     """What the integer kernels have met since the last call."""
-    peak_input, peak_current = scratch.peaks[:2].max(axis=1).tolist()
-    activity = RangeUsage(
-        int(peak_input), int(peak_current) >> STATE_SHIFT, *map(int, scratch.peaks[2:].sum(axis=1))
+    peaks = scratch.range_usage.max(axis=1).tolist()
+    counts = scratch.range_usage.sum(axis=1).tolist()
+    scratch.range_usage[:] = 0
+    return RangeUsage(
+        peak_input=int(peaks[PEAK_INPUT]),
+        peak_current=int(peaks[PEAK_CURRENT]) >> STATE_SHIFT,
+        inputs=int(counts[WIDE_INPUTS]),
+        currents=int(counts[WRAPPED_CURRENTS]),
+        voltages=int(counts[SATURATED_VOLTAGES]),
     )
-    scratch.peaks[:] = 0
-    return activity

@@ -3,13 +3,13 @@ import pytest
 from samples import graph_of
 from scipy.stats import binom
 
-from grsnn.core.ranking import KnownAnswers, pair_metrics, ranking_metrics, standing
+from grsnn.core.ranking import KnownAnswers, pair_metrics, rank_counts, ranking_metrics
 
 
-def test_standing_leaves_out_other_true_answers():
+def test_rank_counts_leave_out_other_true_answers():
     scores = np.array([9, 5, 5, 5, 7, 1], np.float32)
-    assert standing(scores, 1, np.array([], int)) == (2, 2, 5)
-    assert standing(scores, 1, np.array([0, 1, 2])) == (1, 1, 3)
+    assert rank_counts(scores, 1, np.array([], int)) == (2, 2, 5)
+    assert rank_counts(scores, 1, np.array([0, 1, 2])) == (1, 1, 3)
 
 
 @pytest.mark.parametrize(("ties", "ranks"), [("worst", [1, 12]), ("mean", [1, 7.5]), ("best", [1, 3])])
@@ -23,7 +23,7 @@ def test_metrics_of_an_example_ranked_on_paper(ties, ranks):
 
 
 def test_a_constant_scorer_is_no_better_than_chance():
-    row = standing(np.zeros(50, np.float32), 7, np.array([7]))
+    row = rank_counts(np.zeros(50, np.float32), 7, np.array([7]))
     assert ranking_metrics(np.array([row]), "worst")["mrr"] == 1 / 50
     assert pair_metrics(np.zeros(9), np.zeros(9)) == {"auroc": 0.5, "ap": 0.5, "tied_share": 1}
 

@@ -5,7 +5,7 @@ import pytest
 from samples import awkward_graph, chain, graph_of, lively_model
 
 from grsnn.deploy import run
-from grsnn.deploy.explanation import heaviest_paths
+from grsnn.deploy.path_search import heaviest_paths
 from grsnn.train import explain
 
 

@@ -5,25 +5,31 @@ import json
 import numpy as np
 
 from grsnn.core.graph import Graph
+from grsnn.model.module import GRSNN
+from grsnn.train.authors_format import config_from_options, our_name
 from grsnn.train.batches import Batch
-from grsnn.train.importing import config_from_options, module_from_tensors, our_name
+from grsnn.train.importing import parameters_from_tensors
 from grsnn.train.settings import TrainingConfig
 
 
 class Golden:
+    """One recorded case: its graph, module, batch and queries. Indexing gives the recorded arrays."""
+
     def __init__(self, folder, name):
         self.arrays = dict(np.load(folder / "golden" / f"{name}.npz"))
         settings = json.loads(str(self.arrays["config"]))
-        options, loss = settings["model"], settings["loss"]
+        options = settings["model"]
         self.graph = Graph(
             tuple(map(str, range(settings["num_entity"]))),
             tuple(map(str, range(settings["num_relation"]))),
             self["triples"],
             settings["homogeneous"],
         )
-        self.module = module_from_tensors(config_from_options(options), self.graph, self.prefixed("param/"))
+        config = config_from_options(options)
+        parameters = parameters_from_tensors(config, self.graph, self.prefixed("param/"))
+        self.module = GRSNN.with_parameters(config, self.graph.edge_types, parameters)
         self.gradients = {our_name(name): value for name, value in self.prefixed("grad/").items()}
-        self.training = TrainingConfig(temperature=loss["adversarial_temperature"])
+        self.training = TrainingConfig(temperature=settings["loss"]["adversarial_temperature"])
         self.batch = Batch.on(self.graph, self["train_candidates"], options["remove_one_hop"])
         self.queries = np.column_stack([self["query_source"], self["query_relation"]])
 
@@ -31,4 +37,5 @@ class Golden:
         return self.arrays[name]
 
     def prefixed(self, prefix):
+        """The arrays whose names start with `prefix`, by the rest of their names."""
         return {name.removeprefix(prefix): v for name, v in self.arrays.items() if name.startswith(prefix)}

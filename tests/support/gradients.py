@@ -1,12 +1,14 @@
-"""One batch's loss and gradients, by any path."""
+"""One batch's loss and gradients, by any propagator."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pytest
 
-from grsnn.train.batches import Sampler
 from grsnn.train.objective import Objective
+from grsnn.train.propagate.choice import propagator_for
+from grsnn.train.sampler import Sampler
 from grsnn.train.settings import TrainingConfig
 
 # Model options that every backward pass must get right.
@@ -19,22 +21,34 @@ TIMINGS_AND_BITS = [
 ]
 
 
-def gradients(model, threads, *, penalty=0.0, rows_at_once=None, draw=0, **settings):
-    """`threads` of None is the plain path. `draw` seeds what is drawn while the batch is run."""
-    settings = TrainingConfig(**{"batch_size": 5, "negatives": 4, "spike_penalty": penalty} | settings)
-    module, batch = model.module(), replace(Sampler(model.data.graph, settings).batch(0), seed=(draw,))
-    objective = Objective(module, settings, threads)
+class Backpropagated(NamedTuple):
+    loss: float
+    gradients: dict  # by parameter name
+
+
+def gradients_of(module):
+    named = module.named_parameters()
+    return {name: parameter.grad.cpu().numpy() for name, parameter in named if parameter.grad is not None}
+
+
+def backpropagate(model, *, reference=False, threads=2, device="cpu", rows_at_once=None, draw=0, **settings):
+    """The first batch's loss and gradients. `draw` seeds what is drawn while the batch is run."""
+    settings = TrainingConfig(**{"batch_size": 5, "negatives": 4} | settings)
+    module = model.module().to(device)
+    batch = replace(Sampler(model.data.graph, settings).batch(0), seed=(draw,))
+    objective = Objective(propagator_for(module, settings, threads, reference=reference), settings)
     if rows_at_once:
         objective.rows_at_once = lambda _: rows_at_once
-    loss, _ = objective.accumulate(batch, np.arange(len(batch.candidates)), module.trained_layer(), penalty)
-    return loss, {name: p.grad.numpy() for name, p in module.named_parameters() if p.grad is not None}
+    loss, _ = objective.accumulate(
+        batch, np.arange(len(batch)), module.trained_layer(), settings.spike_penalty
+    )
+    return Backpropagated(loss, gradients_of(module))
 
 
 def assert_same_gradients(expected, actual):
     """To the golden cases' tolerance: float32 sums in another order."""
-    assert actual[0] == pytest.approx(expected[0], abs=1e-5)
-    assert expected[1]["query.weight"].any()
-    for name, wanted in expected[1].items():
-        np.testing.assert_allclose(
-            actual[1][name], wanted, atol=1e-4 * np.abs(wanted).max() + 1e-9, rtol=0, err_msg=name
-        )
+    assert actual.loss == pytest.approx(expected.loss, abs=1e-5)
+    assert expected.gradients["query.weight"].any()
+    for name, wanted in expected.gradients.items():
+        tolerance = 1e-4 * np.abs(wanted).max() + 1e-9
+        np.testing.assert_allclose(actual.gradients[name], wanted, atol=tolerance, rtol=0, err_msg=name)

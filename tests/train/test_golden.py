@@ -1,17 +1,17 @@
-"""Both paths against the authors' code: spikes exactly, scores within 1e-5, gradients within 1e-4."""
+"""The reference and the kernels against the authors' code.
 
-from dataclasses import replace
+Spikes agree exactly, scores within 1e-5, and gradients within 1e-4 of their largest value.
+"""
 
 import numpy as np
 import pytest
-import torch
 from golden import Golden
 
-from grsnn.simulate.evaluation import pair_scores
 from grsnn.simulate.module_engines import module_engine
+from grsnn.simulate.pairs import pair_scores
 from grsnn.train.objective import Objective
-from grsnn.train.propagate.autograd import fast_trains
-from grsnn.train.propagate.workspace import Workspace
+from grsnn.train.propagate.exact import ExactPropagator
+from grsnn.train.propagate.reference import ReferencePropagator
 
 CASES = [
     "delay",
@@ -23,16 +23,15 @@ CASES = [
     "plus",
     "homogeneous",
 ]
-RUNS = [(case, path) for case in CASES for path in ("torch", "fast")] + [("plus_pna", "torch")]
-pytestmark = pytest.mark.parametrize(("case", "path"), RUNS)
+PROPAGATORS = {"torch": ReferencePropagator, "fast": ExactPropagator}
+RUNS = [(case, backend) for case in CASES for backend in PROPAGATORS] + [("plus_pna", "torch")]
+pytestmark = pytest.mark.parametrize(("case", "backend"), RUNS)
 
 
-def test_spikes_and_scores(shared, case, path):
+def test_spikes_and_scores(shared, case, backend):
     golden = Golden(shared, case)
-    engine = module_engine(golden.module, golden.graph, path)
-    spikes, scores = zip(
-        *engine.map(golden.queries, lambda trial: (trial.spikes(), trial.scores())), strict=True
-    )
+    engine = module_engine(golden.module, golden.graph, backend)
+    spikes, scores = zip(*engine.map(golden.queries, lambda run: (run.spikes(), run.scores())), strict=True)
     assert golden["spikes"].any()
     np.testing.assert_array_equal(np.swapaxes(spikes, 2, 3), golden["spikes"])
     np.testing.assert_array_equal(golden.module.delay_table(), golden["delays"])
@@ -42,27 +41,23 @@ def test_spikes_and_scores(shared, case, path):
     np.testing.assert_allclose(scores, golden["scores"], atol=1e-5, rtol=0)
 
 
-def test_training_spikes(shared, case, path):
+def test_training_spikes(shared, case, backend):
     golden = Golden(shared, case)
-    module, batch = golden.module, golden.batch
-    kept = np.isin(np.arange(len(golden.graph.triples)), batch.edges.fact)
-    np.testing.assert_array_equal(kept, golden["train_kept"])
-    asked = batch.queries(np.arange(len(batch.candidates)), module.config.time_steps)
-    sources, relations = asked.sources, asked.relations
-    if path == "torch":
-        spikes = module(batch.edges, torch.tensor(sources), torch.tensor(relations)).spikes
-    else:
-        queries = replace(asked, targets=np.tile(np.arange(batch.edges.entity_count), (len(sources), 1)))
-        spikes = fast_trains(module, Workspace(module.config, 2), batch.edges, queries, None, None)[0]
+    batch = golden.batch
+    facts_left = np.isin(np.arange(len(golden.graph.triples)), batch.edges.fact)
+    np.testing.assert_array_equal(facts_left, golden["train_kept"])
+    queries = batch.queries(np.arange(len(batch)), golden.module.config.time_steps)
+    simulation = PROPAGATORS[backend](golden.module, 2).simulate(batch.edges, queries)
+    every_entity = np.tile(np.arange(batch.edges.entity_count), (len(queries), 1))
+    spikes = simulation.read_out(every_entity).trains
     np.testing.assert_array_equal(spikes.detach().mT, golden["train_spikes"])
 
 
-def test_loss_and_gradients(shared, case, path):
+def test_loss_and_gradients(shared, case, backend):
     golden = Golden(shared, case)
-    objective = Objective(golden.module, golden.training, 2 if path == "fast" else None)
-    rows = np.arange(len(golden.batch.candidates))
-    queries = golden.batch.queries(rows, golden.module.config.time_steps)
-    logits = objective.logits(golden.batch.edges, queries, None)[0].detach().view(len(rows), -1)
+    objective = Objective(PROPAGATORS[backend](golden.module, 2), golden.training)
+    rows = np.arange(len(golden.batch))
+    logits = objective.score_rows(golden.batch, rows).logits.detach()
     np.testing.assert_allclose(logits, golden["train_logits"], atol=1e-5, rtol=0)
     loss, _ = objective.accumulate(golden.batch, rows)
     assert loss == pytest.approx(golden["train_loss"], abs=1e-5)

@@ -56,7 +56,8 @@ def test_it_compiles_and_verifies(imported):
 @pytest.mark.parametrize("case", ["none", "weight", "plus", "plus_pna", "long", "homogeneous"])
 def test_every_variant_with_relations_in_another_order(shared, tmp_path, case):
     golden = Golden(shared, case)
-    graph, names = golden.graph, "zyxwvu"
+    graph = golden.graph
+    names = "zyxwvu"
     torch.save(
         {"model": {f"model.{k}": torch.tensor(v) for k, v in golden.prefixed("param/").items()}},
         tmp_path / "c.pth",
@@ -79,23 +80,25 @@ def test_every_variant_with_relations_in_another_order(shared, tmp_path, case):
         np.testing.assert_allclose(model.module().gains(torch.arange(len(order))).detach(), gains, atol=1e-6)
 
 
-def test_pickled_code_is_not_run(files, tmp_path):
+def test_pickled_code_is_not_run(tmp_path):
     class Trap:
         def __reduce__(self):
             return os.mkdir, (str(tmp_path / "ran"),)
 
     torch.save({"model": {"graph": Trap()}}, tmp_path / "trap.pth")
+    (tmp_path / "c.yaml").write_text("task: {model: {}}")
     with pytest.raises(InputError, match=r"trap\.pth"):
-        import_checkpoint(tmp_path / "trap.pth", *files[1:])
+        import_checkpoint(tmp_path / "trap.pth", tmp_path / "c.yaml", [("a", "r", "b")])
     assert not (tmp_path / "ran").exists()
 
 
 def test_the_wrong_data_or_options_are_refused(shared, files, tmp_path):
-    with pytest.raises(InputError, match="--config and --data"):
+    with pytest.raises(InputError, match="config and data"):
         import_checkpoint(*files[:2], shared / "data/UMLS")
     for text, why in (
         ("task: 3", "no task.model"),
         ("task: {model: {layer_norm: yes}}", "none of the paper's variants"),
+        ("task: {model: {hidden_dim: 500}}", "hidden_dim is 500"),
     ):
         (tmp_path / "c.yaml").write_text(text)
         with pytest.raises(InputError, match=why):

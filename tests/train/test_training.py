@@ -1,22 +1,23 @@
+"""`train`: learning, resuming, selection, and its settings."""
+
 import subprocess
 import sys
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 import torch
-from samples import all_spikes, awkward_graph, changed, graph_of, lively_model
+from samples import all_spikes, awkward_graph, graph_of, lively_model
 
-from grsnn.core import Dataset, InputError, load_data
+from grsnn.core import InputError, load_data
 from grsnn.core.data.families import families
-from grsnn.core.ranking import KnownAnswers
 from grsnn.deploy import evaluate
 from grsnn.model.config import VARIANTS
 from grsnn.model.parameters import parameter_shapes
 from grsnn.simulate.module_engines import float_engine
 from grsnn.train import GRSNN, ModelConfig, load_model, train
-from grsnn.train.batches import Sampler, neighbourhood
-from grsnn.train.settings import TrainingConfig, paper_settings
+from grsnn.train.settings import paper_settings
 from grsnn.train.trainer import Trainer
 
 DATA = families()
@@ -44,10 +45,8 @@ def test_resuming_gives_the_model_of_an_unbroken_run(tmp_path, extra):
     options = SMALL | {"batch_size": 16} | extra
     for steps in (3, 130):  # the second stops between two validations
         train(DATA, tmp_path / "model.pt", steps=steps, resume=True, **options)
-    resumed, unbroken = (
-        train(DATA, tmp_path / "model.pt", steps=140, resume=True),
-        train(DATA, steps=140, **options),
-    )
+    resumed = train(DATA, tmp_path / "model.pt", steps=140, resume=True)
+    unbroken = train(DATA, steps=140, **options)
     assert unbroken.training["validations"] == resumed.training["validations"] != []
     assert_same_model(resumed, unbroken)
 
@@ -56,22 +55,43 @@ def test_resuming_gives_the_model_of_an_unbroken_run(tmp_path, extra):
     "extra", [{}, LARGE_GRAPH | {"batch_size": 200}, LARGE_GRAPH | {"weight_bits": 4}], ids=str
 )
 def test_the_thread_count_changes_nothing_and_the_seed_does(extra):
-    one, three, other = (
-        train(DATA, steps=8, threads=t, seed=s, **SMALL | extra) for t, s in ((1, 0), (3, 0), (1, 1))
-    )
+    one = train(DATA, steps=8, threads=1, **SMALL | extra)
+    three = train(DATA, steps=8, threads=3, **SMALL | extra)
+    other = train(DATA, steps=8, threads=1, seed=1, **SMALL | extra)
     assert_same_model(one, three)
     assert not np.array_equal(one.parameters["linear.weight"], other.parameters["linear.weight"])
 
 
 @pytest.mark.parametrize("average", [1, 20])
-def test_the_best_validation_is_kept(average):
-    model = train(DATA, steps=250, average=average, **SMALL | {"batch_size": 64, "learning_rate": 0.3})
+def test_the_best_validation_is_kept_and_not_the_last(monkeypatch, average):
+    """Validation is made to peak at step 4, and to equal that at step 6, of which the later wins."""
+    scores = iter([0.2, 0.9, 0.9, 0.5, 0.1])  # the last is the extra validation of the finished run
+    monkeypatch.setattr(
+        "grsnn.train.selection.evaluate_on", lambda *_, **__: SimpleNamespace(score=next(scores))
+    )
+    monkeypatch.setattr("grsnn.train.selection.LONGEST_INTERVAL", 2)
+    settings = SMALL | {"average": average}
+    model = train(DATA, steps=9, **settings)
+    assert model.training["validations"] == [(2, 0.2), (4, 0.9), (6, 0.9), (8, 0.5)]
+    assert (model.training["selected_step"], model.training["valid_score"]) == (6, 0.9)
+
+    without_validation = replace(DATA, valid=DATA.valid[:0])
+    at_step_6 = train(without_validation, steps=6, **settings)
+    np.testing.assert_equal(dict(model.parameters), dict(at_step_6.parameters))
+    assert not np.array_equal(model.parameters["linear.weight"], model.resume["last/linear.weight"])
+
+
+@pytest.mark.parametrize("average", [1, 20])
+def test_the_recorded_score_is_that_of_the_model_kept(monkeypatch, average):
+    monkeypatch.setattr("grsnn.train.selection.LONGEST_INTERVAL", 5)
+    model = train(DATA, steps=25, average=average, **SMALL | {"learning_rate": 0.3})
     best = max(score for _, score in model.training["validations"])
     assert evaluate(model, split="valid").score == model.training["valid_score"] == best
 
 
 def test_the_model_is_the_running_mean_of_steps_that_it_does_not_steer(tmp_path):
-    data, path = replace(DATA, valid=DATA.valid[:0]), tmp_path / "model.pt"
+    data = replace(DATA, valid=DATA.valid[:0])
+    path = tmp_path / "model.pt"
     before, after = (train(data, path, steps=steps, resume=True, average=4, **SMALL) for steps in (40, 41))
     last = train(data, steps=41, **SMALL)
     for name, value in last.parameters.items():
@@ -86,12 +106,12 @@ def test_the_model_is_the_running_mean_of_steps_that_it_does_not_steer(tmp_path)
     ("plain", "options", "message"),
     [
         (True, {"loss": "softmax"}, "plain graph"),
-        (False, {"loss": "hinge"}, "--loss"),
-        (False, {"average": 0}, "--average"),
-        (False, {"delay_learning_rate": 0.0}, "--delay-learning-rate"),
-        (False, {"gradient_sample": 0}, "--gradient-sample"),
-        (False, {"gradient_sample": 8, "spike_penalty": 1.0}, "leave out --gradient-sample"),
-        (False, {"gradient_sample": 8, "variant": "plus-pna"}, "Leave out --gradient-sample"),
+        (False, {"loss": "hinge"}, "loss is 'hinge'"),
+        (False, {"average": 0}, "average is 0"),
+        (False, {"delay_learning_rate": 0.0}, "delay_learning_rate is 0.0"),
+        (False, {"gradient_sample": 0}, "gradient_sample is 0"),
+        (False, {"gradient_sample": 8, "spike_penalty": 1.0}, "leave out gradient_sample"),
+        (False, {"gradient_sample": 8, "variant": "plus-pna"}, "Leave out gradient_sample"),
     ],
     ids=str,
 )
@@ -110,8 +130,10 @@ def test_delays_learn_at_their_own_rate():
 
 def test_resuming_refuses_other_settings_or_data(tmp_path):
     train(DATA, path := tmp_path / "model.pt", steps=2, **SMALL)
-    with pytest.raises(InputError, match="--neurons 8, not 9"):
+    with pytest.raises(InputError, match="with neurons=8, not 9"):
         train(DATA, path, resume=True, neurons=9)
+    with pytest.raises(InputError, match=r"without weight_bits\. Leave out weight_bits or resume"):
+        train(DATA, path, resume=True, weight_bits=4)
     with pytest.raises(InputError, match="other data"):
         train(families(1), path, resume=True)
 
@@ -156,42 +178,8 @@ def test_the_papers_settings(shared):
         "negatives": 50,
         "temperature": 0.5,
     }
-    assert (
-        sum(p.numel() for p in GRSNN(ModelConfig(), 22).parameters()) == 29_217
-    )  # the authors' count on WN18RR
-
-
-@pytest.mark.parametrize("plain", [False, True])
-def test_negatives_are_no_facts_and_positives_are_no_edges(plain):
-    graph = awkward_graph(0, 30, 60, plain=plain)
-    sampler, facts, seen = (
-        Sampler(graph, TrainingConfig(batch_size=8, negatives=30, remove_one_hop=plain)),
-        KnownAnswers(graph, graph.triples),
-        [],
-    )
-    for step in range(sampler.steps_per_epoch):
-        batch = sampler.batch(step)
-        edges = set(zip(batch.edges.source, batch.edges.type, batch.edges.target, strict=True))
-        seen += batch.candidates[:, 0].tolist()
-        assert not any(
-            tail in facts.of(head, relation)
-            for head, relation, tail in batch.candidates[:, 1:].reshape(-1, 3)
-        )
-        assert not any(
-            tuple(edge) in edges
-            for edge in graph.queries(batch.candidates[:, 0])
-            if not plain or edge[0] != edge[2]
-        )
-    assert sorted(seen) == sorted(graph.triples.tolist())
-
-
-def test_a_neighbourhood_has_all_the_facts_among_its_entities():
-    def named(graph):
-        return {(graph.entities[h], r, graph.entities[t]) for h, r, t in graph.triples}
-
-    part = neighbourhood(DATA.graph, 50, np.random.default_rng(0))
-    assert len(part.entities) == 50
-    assert named(part) == {fact for fact in named(DATA.graph) if {fact[0], fact[2]} <= set(part.entities)}
+    parameters_on_wn18rr = sum(parameter.numel() for parameter in GRSNN(ModelConfig(), 22).parameters())
+    assert parameters_on_wn18rr == 29_217  # the authors' count
 
 
 def test_the_spike_penalty_keeps_resting_neurons_silent():
@@ -207,45 +195,18 @@ def test_a_minimum_delay_is_kept():
     assert lively_model(awkward_graph(0), min_delay=1).module().delay_table().min() == 1
 
 
-def test_a_silent_network_scores_no_better_than_chance():
-    model = changed(lively_model(awkward_graph(0, 60, 80)), query__weight=-1.0, linear__bias=0.0)
-    result = evaluate(model)
-    assert (result.spike_rate, result.metrics["tied_share"], result.ties) == (0, 1, "worst")
-    assert result.score < 1 / 40
-
-
-def test_filters_against_ranks_counted_from_the_scores():
-    model = lively_model(awkward_graph(0))
-    graph = model.data.graph
-    model = replace(model, data=Dataset("x", graph, test=np.array([(3, 0, tail) for tail in range(4, 9)])))
-    scores = float_engine(model.module(), graph).map(
-        graph.queries(model.data.test), lambda trial: trial.scores()
-    )
-    for name, known in (("all", model.data.all_triples()), ("facts", graph.triples)):
-        true, ranks = {tuple(row) for row in graph.queries(known)}, []
-        for (source, kind, answer), row in zip(graph.queries(model.data.test), scores, strict=True):
-            rivals = [e for e in range(len(row)) if e != answer and (source, kind, e) not in true]
-            ranks.append(1 + sum(row[rivals] >= row[answer]))
-        assert evaluate(model, filter=name).metrics["mr"] == pytest.approx(np.mean(ranks))
-
-
 def test_training_leaves_pytorchs_state_alone():
-    before = torch.get_rng_state(), torch.get_num_threads()
+    random_state = torch.get_rng_state()
+    threads = torch.get_num_threads()
     train(DATA, steps=1, **SMALL)
-    assert torch.equal(before[0], torch.get_rng_state())
-    assert before[1] == torch.get_num_threads()
-
-
-def test_smaller_chunks_give_the_same_ranks(monkeypatch):
-    model = lively_model(awkward_graph(0))
-    together = evaluate(model, backend="torch").metrics
-    monkeypatch.setattr("grsnn.simulate.devices.CPU_BYTES", 1)
-    assert evaluate(model, backend="torch").metrics == together
+    assert torch.equal(random_state, torch.get_rng_state())
+    assert threads == torch.get_num_threads()
 
 
 def test_extending_a_finished_model_leaves_it_until_the_end(tmp_path, monkeypatch):
     train(DATA, path := tmp_path / "model.pt", steps=2, **SMALL)
-    finished, step = path.read_bytes(), Trainer.step
+    finished = path.read_bytes()
+    step = Trainer.step
 
     def interrupted(self):
         if self.steps == 4:

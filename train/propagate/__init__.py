@@ -1,1 +1,1 @@
-"""Propagators: the ways to get spike trains with a gradient."""
+"""Propagators: the ways to get spike trains with a gradient. `base.py` has their interface."""

@@ -1,4 +1,4 @@
-"""Two real ranks on loopback, started by torchrun."""
+"""Two real processes on loopback, started by torchrun."""
 
 import json
 import subprocess
@@ -39,11 +39,12 @@ def finished(process):
     return json.loads(out)
 
 
-def test_two_ranks_make_the_update_of_one(trained, tmp_path):
+def test_two_processes_make_the_update_of_one(trained, tmp_path):
     finished(
         torchrun("train", trained / "family.tsv", "-o", tmp_path / "two.pt", "--steps", 1, "--json", *OPTIONS)
     )
-    two, one = load_model(tmp_path / "two.pt"), train(trained / "family.tsv", steps=1, neurons=8, negatives=8)
+    two = load_model(tmp_path / "two.pt")
+    one = train(trained / "family.tsv", steps=1, neurons=8, negatives=8)
     for name, moment in one.resume.items():  # after one step Adam's moments are the gradient and its square
         np.testing.assert_allclose(
             two.resume[name], moment, atol=1e-4 * np.abs(moment).max(), rtol=0, err_msg=name
@@ -51,25 +52,25 @@ def test_two_ranks_make_the_update_of_one(trained, tmp_path):
 
 
 def test_sharded_evaluation_equals_a_single_one(trained):
-    sharded, single = (
-        finished(torchrun("evaluate", trained / "model.grsnn", "--json")),
-        evaluate(trained / "model.grsnn").to_json(),
-    )
+    sharded = finished(torchrun("evaluate", trained / "model.grsnn", "--json"))
+    single = evaluate(trained / "model.grsnn").to_json()
     assert sharded | {"seconds_per_query": 0} == single | {"seconds_per_query": 0}
 
 
-def test_resuming_after_a_rank_is_killed(trained, tmp_path):
+def test_resuming_after_a_process_is_killed(trained, tmp_path):
     def training(name, *more):
         return torchrun("train", trained / "family.tsv", "-o", tmp_path / name, "--json", *OPTIONS, *more)
 
     doomed = training("broken.pt", "--steps", 10**6)
     wait_for((tmp_path / "broken.pt").exists)
-    ranks = psutil.Process(doomed.pid).children()
-    next(rank for rank in ranks if rank.environ().get("RANK") == "1").kill()
+    processes = psutil.Process(doomed.pid).children()
+    next(process for process in processes if process.environ().get("RANK") == "1").kill()
     doomed.communicate(timeout=120)
     assert doomed.returncode != 0
-    assert not alive(ranks)
+    assert not alive(processes)
     steps = load_model(tmp_path / "broken.pt").training["steps"] + 20
     finished(training("broken.pt", "--resume", "--steps", steps))
     finished(training("whole.pt", "--steps", steps))
-    np.testing.assert_equal(*(dict(load_model(tmp_path / name).resume) for name in ("broken.pt", "whole.pt")))
+    resumed = load_model(tmp_path / "broken.pt")
+    unbroken = load_model(tmp_path / "whole.pt")
+    np.testing.assert_equal(dict(resumed.resume), dict(unbroken.resume))

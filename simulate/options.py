@@ -1,0 +1,29 @@
+"""The options of evaluation, and the device that PyTorch runs on."""
+
+from __future__ import annotations
+
+import math
+
+from grsnn.core.options import Option
+
+FILTER = Option(
+    "filter",
+    str,
+    "all",
+    "Which other true answers to leave out when an answer is ranked: all that are known, or only the graph's "
+    "facts.",
+    choices=("all", "facts"),
+)
+TIES = Option(
+    "ties",
+    str,
+    "worst",
+    "Which of the ranks that an answer shares with equal scores it gets.",
+    choices=("worst", "mean", "best"),
+)
+LIMIT = Option(
+    "limit", int, None, "Use a fixed sample of this many triples.", (1, math.inf), default_text="all of them"
+)
+DEVICE = Option(
+    "device", str, "cpu", "cpu, cuda or cuda:N. A GPU runs the PyTorch reference, not the kernels."
+)

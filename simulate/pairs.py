@@ -1,0 +1,50 @@
+"""The symmetric score of a plain graph: a pair's features are the mean of a run from each of its ends."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from grsnn.core.arrays import Array
+from grsnn.simulate.engine import Engine, QueryRun
+from grsnn.simulate.processes import SINGLE_PROCESS, ProcessGroup
+from grsnn.simulate.scoring import PerceptronScorer
+
+_ONLY_RELATION = 0
+
+
+def pair_scores(engine: Engine, pairs: Array, group: ProcessGroup = SINGLE_PROCESS) -> tuple[Array, float]:
+    """The logits of `pairs` [pair, 2], and the mean number of spikes in a run.
+
+    An entity is run once, however many pairs it is in.
+    """
+    scorer = engine.scorer
+    assert isinstance(scorer, PerceptronScorer)  # a plain graph's model can have no other head
+    # Every pair forwards, then every pair backwards.
+    starts = np.concatenate([pairs[:, 0], pairs[:, 1]])
+    ends = np.concatenate([pairs[:, 1], pairs[:, 0]]).astype(np.int64)
+    order = np.argsort(starts, kind="stable")
+    sources, first_rows = np.unique(starts[order], return_index=True)
+    rows_of_source = np.split(order, first_rows[1:])
+    ours = group.share_of(np.arange(len(sources)))
+    features = np.zeros((len(starts), scorer.sizes.lanes), np.float32)
+
+    def read_features(run: QueryRun) -> int:
+        rows = rows_of_source[ours[run.index]]
+        features[rows] = scorer.features(run.words, ends[rows])
+        return run.spike_count
+
+    queries = np.column_stack([sources[ours], np.full(len(ours), _ONLY_RELATION)])
+    spike_counts = engine.map(queries, read_features)
+    forwards, backwards = np.split(group.sum(features), 2)
+    (spike_count,) = group.sum(np.array([sum(spike_counts)]))
+    return scorer.score_features(_ONLY_RELATION, (forwards + backwards) / 2), float(spike_count) / len(
+        sources
+    )
+
+
+def scores_with_every_entity(engine: Engine, sources: Array) -> Array:
+    """The logits [source, entity] of each source paired with every entity. For this, all entities are run."""
+    entities = engine.everyone
+    pairs = np.column_stack([np.repeat(sources, len(entities)), np.tile(entities, len(sources))])
+    scores, _ = pair_scores(engine, pairs)
+    return scores.reshape(len(sources), len(entities))

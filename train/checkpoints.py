@@ -1,0 +1,84 @@
+"""The files of a training run: where its checkpoints go, and what a resumed run takes from one."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from grsnn.core.archive import reading
+from grsnn.core.dataset import Dataset
+from grsnn.core.errors import InputError
+from grsnn.core.options import spell
+from grsnn.model.model import Model, load_model
+from grsnn.train.settings import Budget, TrainingConfig
+from grsnn.train.snapshots import restore
+from grsnn.train.trainer import Trainer
+
+
+class Checkpoint:
+    """The run saved at `path`, which is to be resumed."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.model: Model = load_model(path)
+
+    def settings(self, given: Mapping[str, Any]) -> dict[str, Any]:
+        """All its settings, of the model and of training. Refuses `given` ones that differ."""
+        with reading(self.path, "model"):
+            if not self.model.resume:
+                raise InputError(f"it holds no training state. Leave out {spell('resume', True)}.")
+            training = TrainingConfig(**self.model.training["settings"])
+            saved = asdict(self.model.config) | asdict(training)
+            for name, value in given.items():
+                if value != saved[name]:
+                    raise InputError(_difference(name, saved[name], value))
+        return saved
+
+    def budget(self) -> Budget:
+        """The budget that it was last given."""
+        with reading(self.path, "model"):
+            return Budget(**self.model.training["budget"])
+
+    def require_same_data(self, data: Dataset) -> None:
+        """Refuse other facts or validation triples than it was trained on."""
+        saved = self.model.data
+        if not (data.graph.equals(saved.graph) and np.array_equal(data.valid, saved.valid)):
+            raise InputError(
+                f"{self.path} was trained on other data; give the same, or leave out {spell('resume', True)}."
+            )
+
+    def restore(self, trainer: Trainer) -> None:
+        """Put a new `trainer` where the run stopped."""
+        with reading(self.path, "model"):
+            restore(trainer, self.model)
+
+
+def _difference(name: str, saved: object, given: object) -> str:
+    how = f"without {spell(name)}" if saved is None else f"with {spell(name, saved)}, not {given!r}"
+    return f"it was trained {how}. Leave out {spell(name)} or {spell('resume', True)}."
+
+
+class OutputFiles:
+    """Where a run writes.
+
+    Checkpoints go to the output, but never over a finished model: then they go beside it. With `resume`,
+    `resumed` is the later of the two files, if there is one.
+    """
+
+    def __init__(self, output: Path, resume: bool) -> None:
+        self._output = output
+        self._beside = output.with_name(output.name + ".checkpoint")
+        latest = self._beside if self._beside.exists() else output
+        self.resumed = Checkpoint(latest) if resume and latest.exists() else None
+        resumes_unfinished = self.resumed is not None and not self.resumed.model.training.get("finished")
+        may_overwrite = resumes_unfinished or not latest.exists()
+        self.checkpoint_path = latest if may_overwrite else self._beside
+
+    def finish(self, model: Model) -> None:
+        """Write the finished model, and remove the checkpoint beside it."""
+        model.save(self._output)
+        self._beside.unlink(missing_ok=True)

@@ -1,0 +1,25 @@
+"""The losses, each from logits [row, 1 + negatives] with the positive first."""
+
+from __future__ import annotations
+
+import torch
+from torch import Tensor
+from torch.nn.functional import softplus
+
+
+def adversarial_losses(logits: Tensor, temperature: float) -> Tensor:
+    """Each row's binary cross-entropy, with the negatives that score higher weighing more."""
+    negatives = logits[:, 1:]
+    weights: Tensor | float = 1 / negatives.shape[1]
+    if temperature:
+        weights = torch.softmax(negatives.detach() / temperature, dim=1)
+    return (softplus(-logits[:, 0]) + (weights * softplus(negatives)).sum(dim=1)) / 2
+
+
+def softmax_losses(logits: Tensor, log_counts: Tensor) -> Tensor:
+    """The cross-entropy of each row's answer among all entities, estimated from the negatives drawn.
+
+    `log_counts` is the logarithm of how often each negative was expected to be drawn.
+    """
+    all_negatives = torch.logsumexp(logits[:, 1:] - log_counts, dim=1)
+    return softplus(all_negatives - logits[:, 0])

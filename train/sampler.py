@@ -1,0 +1,110 @@
+"""Drawing batches. Each follows from the seed and the step alone, which makes resuming exact."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from grsnn.core.arrays import Array
+from grsnn.core.graph import Edges, Graph
+from grsnn.core.negatives import draw_entities_except, unlinked_pairs
+from grsnn.core.ranking import KnownAnswers
+from grsnn.train.batches import Batch
+from grsnn.train.settings import TrainingConfig
+
+# Independent streams of random numbers from one seed.
+_EPOCH_ORDER, _BATCH, _WHILE_RUNNING = range(3)
+
+
+class Sampler:
+    """The batches of a training run, by their step."""
+
+    def __init__(self, graph: Graph, settings: TrainingConfig) -> None:
+        self.graph = graph
+        self.settings = settings
+        self.steps_per_epoch = math.ceil(len(graph.triples) / settings.batch_size)
+        self._facts = KnownAnswers(graph, graph.triples)
+        self._epoch = -1
+        self._epoch_order = np.empty(0, np.int64)
+
+    def batch(self, step: int) -> Batch:
+        """The batch that follows `step` earlier ones."""
+        settings = self.settings
+        random = np.random.default_rng([settings.seed, _BATCH, step])
+        if settings.subgraph is not None and settings.subgraph < len(self.graph.entities):
+            graph = neighbourhood(self.graph, settings.subgraph, random)
+            facts = KnownAnswers(graph, graph.triples)
+            positives = graph.triples[random.permutation(len(graph.triples))[: settings.batch_size]]
+        else:
+            graph = self.graph
+            facts = self._facts
+            positives = graph.triples[self._rows_in_epoch(step)]
+
+        seed = (settings.seed, _WHILE_RUNNING, step)
+        if settings.loss == "softmax":
+            batch = Batch.on(graph, positives[:, None].astype(np.int64), settings.remove_one_hop)
+            return replace(batch, known=facts, seed=seed)
+        candidates = _with_random_negatives(graph, facts, positives, settings.negatives, random)
+        return replace(Batch.on(graph, candidates, settings.remove_one_hop), seed=seed)
+
+    def _rows_in_epoch(self, step: int) -> Array:
+        """The facts whose turn it is. An epoch takes each once, in an order of its own."""
+        epoch, index = divmod(step, self.steps_per_epoch)
+        if epoch != self._epoch:
+            random = np.random.default_rng([self.settings.seed, _EPOCH_ORDER, epoch])
+            self._epoch_order = random.permutation(len(self.graph.triples))
+            self._epoch = epoch
+        size = self.settings.batch_size
+        return self._epoch_order[index * size : (index + 1) * size]
+
+
+def _with_random_negatives(
+    graph: Graph, facts: KnownAnswers, positives: Array, count: int, random: np.random.Generator
+) -> Array:
+    """Candidates [row, 1 + count, 3]: each positive, and then evenly drawn triples that are no facts."""
+    entities = len(graph.entities)
+    candidates = np.repeat(positives[:, None].astype(np.int64), 1 + count, axis=1)
+    for row, (head, relation, tail) in enumerate(positives.tolist()):
+        if graph.plain:
+            candidates[row, 1:] = unlinked_pairs(graph, facts, count, random)
+        elif row < len(positives) // 2:
+            true_tails = facts.of(head, relation)
+            candidates[row, 1:, 2] = draw_entities_except(true_tails, entities, count, random)
+        else:
+            true_heads = facts.of(tail, relation + len(graph.relations))
+            candidates[row, 1:, 0] = draw_entities_except(true_heads, entities, count, random)
+    return candidates
+
+
+def _neighbours(edges: Edges, entities: Array) -> Array:
+    """The senders of all edges into `entities`, with repeats."""
+    degrees = edges.degree[entities]
+    listed_before = np.cumsum(degrees) - degrees
+    edge_ids = np.repeat(edges.start[entities] - listed_before, degrees) + np.arange(degrees.sum())
+    return edges.source[edge_ids]
+
+
+def neighbourhood(graph: Graph, size: int, random: np.random.Generator) -> Graph:
+    """The facts among `size` entities, found breadth first from the ends of random facts."""
+    inside = np.zeros(len(graph.entities), bool)
+    frontier = np.empty(0, np.int64)
+    missing = size
+    while missing:
+        found = _neighbours(graph.edges, frontier)
+        if inside[found].all():  # start again, from the ends of a fact
+            found = graph.triples[random.integers(len(graph.triples)), [0, 2]]
+        if inside[found].all():
+            found = np.flatnonzero(~inside)
+        frontier = random.permutation(np.unique(found[~inside[found]]))[:missing]
+        inside[frontier] = True
+        missing -= len(frontier)
+
+    new_ids = np.cumsum(inside) - 1
+    both_ends_inside = inside[graph.triples[:, 0]] & inside[graph.triples[:, 2]]
+    head, relation, tail = graph.triples[both_ends_inside].T
+    names = tuple(graph.entities[entity] for entity in np.flatnonzero(inside).tolist())
+    return Graph(
+        names, graph.relations, np.column_stack([new_ids[head], relation, new_ids[tail]]), graph.plain
+    )

@@ -1,0 +1,73 @@
+"""Validation during training, and the choice of the parameters to keep."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from grsnn.core.arrays import Array
+from grsnn.core.dataset import Dataset
+from grsnn.model.module import GRSNN
+from grsnn.simulate.evaluation import evaluate_on
+from grsnn.simulate.module_engines import module_engine
+from grsnn.simulate.processes import ProcessGroup
+
+VALIDATION_TRIPLES = 1000  # at most
+SHORTEST_INTERVAL = 50  # steps between validations, which otherwise follow each epoch
+LONGEST_INTERVAL = 500
+
+
+@dataclass(frozen=True, eq=False)
+class Selection:
+    """The validations so far, as (step, score), and the parameters of the best.
+
+    Of equal scores the later wins. A selection is immutable, so that an interrupt cannot leave it half made.
+    """
+
+    history: tuple[tuple[int, float], ...] = ()
+    best_parameters: Mapping[str, Array] | None = None
+
+    @property
+    def latest(self) -> tuple[int, float] | None:
+        """The step and score of the last validation."""
+        return self.history[-1] if self.history else None
+
+    @property
+    def best(self) -> tuple[int, float] | None:
+        """The step and score of the best validation."""
+        return max(reversed(self.history), key=lambda entry: entry[1], default=None)
+
+    def has_validated(self, step: int) -> bool:
+        """Whether the last validation was of this step."""
+        return self.latest is not None and self.latest[0] == step
+
+    def with_validation(self, step: int, score: float, module: GRSNN) -> Selection:
+        """The selection after `module` has scored `score` at `step`."""
+        is_best = all(score >= earlier for _, earlier in self.history)
+        parameters = module.parameter_arrays() if is_best else self.best_parameters
+        return Selection((*self.history, (step, score)), parameters)
+
+
+class Validator:
+    """When and how a run is scored on its validation triples."""
+
+    def __init__(
+        self, data: Dataset, steps_per_epoch: int, backend: str, threads: int, group: ProcessGroup
+    ) -> None:
+        self._data = data
+        self._backend = backend
+        self._threads = threads
+        self._group = group
+        self._interval = min(max(steps_per_epoch, SHORTEST_INTERVAL), LONGEST_INTERVAL)
+
+    def is_due(self, selection: Selection, step: int) -> bool:
+        """Whether a scheduled validation falls on `step`, and has not been made."""
+        return step > 0 and step % self._interval == 0 and not selection.has_validated(step)
+
+    def validate(self, selection: Selection, module: GRSNN, step: int) -> Selection:
+        """`selection` with a validation of `module` at `step`, unless it has one or there are no triples."""
+        if not len(self._data.valid) or selection.has_validated(step):
+            return selection
+        engine = module_engine(module, self._data.graph, self._backend, self._threads)
+        result = evaluate_on(engine, self._data, "valid", limit=VALIDATION_TRIPLES, group=self._group)
+        return selection.with_validation(step, result.score, module)
