@@ -17,7 +17,7 @@ SEED = 0
 
 @dataclass(frozen=True)
 class Run:
-    """`settings` are those that differ from the paper's."""
+    """One training run. `settings` are those that differ from the paper's."""
 
     data: str
     steps: int
@@ -42,6 +42,7 @@ class Run:
         return self.path.exists() and load_model(self.path).training["finished"]
 
     def model(self) -> Model:
+        """The trained model, from its file or else by training it now."""
         if self.is_done():
             return load_model(self.path)
         FOLDER.mkdir(exist_ok=True)
@@ -64,28 +65,29 @@ FREEBASE_SPLIT = FREEBASE | {"linear_scale": 0.3}
 CITATIONS = {"gradient_sample": 64, "learning_rate": 0.01}
 
 WN_V1_TUNED = Run("wn18rr-v1", 4000, WORDNET)
-WN_V1, FB_V1 = Run("wn18rr-v1", 1700), Run("fb237-v1", 2000)  # 10 and 15 epochs
-WN_V1_SHORT, FB_V1_SHORT = Run("wn18rr-v1", 850), Run("fb237-v1", 1000)
+WN_V1 = Run("wn18rr-v1", 1700)  # 10 epochs
+FB_V1 = Run("fb237-v1", 2000)  # 15 epochs
+WN_V1_SHORT = Run("wn18rr-v1", 850)
+FB_V1_SHORT = Run("fb237-v1", 1000)
 WN18RR = Run("wn18rr", 3000, {"subgraph": 2000, "learning_rate": 0.005})
 FB15K = Run("fb15k-237", 4000, {"subgraph": 1500, "learning_rate": 0.005})
 FB15K_SUMMED = Run("fb15k-237", 1000, FB15K.settings | {"min_delay": 1})
 
 
 def markdown(title: str, header: Sequence[str], rows: Iterable[Iterable[object]]) -> str:
+    """A titled Markdown table, with every column but the first aligned to the right."""
+
     def cell(value: object) -> str:
-        return (
-            f"{value:.3f}"
-            if isinstance(value, float)
-            else f"{value:,}"
-            if isinstance(value, int)
-            else str(value)
-        )
+        if isinstance(value, float):
+            return f"{value:.3f}"
+        return f"{value:,}" if isinstance(value, int) else str(value)
 
     lines = [header, ["---", *["--:"] * (len(header) - 1)], *rows]
     return f"## {title}\n\n" + "".join(f"| {' | '.join(map(cell, line))} |\n" for line in lines)
 
 
 def publish(name: str, tables: Sequence[str]) -> None:
+    """Print `tables`, and keep them in a Markdown file beside the runs."""
     FOLDER.mkdir(exist_ok=True)
     write_text(FOLDER / f"{name}.md", "\n".join(tables))
     print(*tables, sep="\n")

@@ -28,7 +28,7 @@ from experiments import (
     publish,
 )
 
-from grsnn.compile import compile_model
+from grsnn.compile import Network, compile_model
 from grsnn.deploy import evaluate
 from grsnn.train import Model
 
@@ -72,18 +72,22 @@ SECOND_METRIC = {"hits@10_50": "mrr", "auroc": "ap", "mrr": "hits@10_50"}
 
 
 def scores(model: Model) -> dict[str, Any]:
-    """On the test split; the inductive ones with the paper's filter too."""
-    subjects = {"float": model} | (
-        {} if model.config.is_plus else {"8 bits": compile_model(model, target="cpu")}
-    )
-    found = {name: evaluate(subject, limit=TEST_TRIPLES).to_json() for name, subject in subjects.items()}
-    for name, subject in subjects.items() if model.data.inductive else ():
-        found[name]["hits@10_50"] = evaluate(subject, filter="facts").metrics["hits@10_50"]
+    """Test metrics in floats and at 8 bits. An inductive split's Hits@10 of 50 has the paper's filter."""
+    forms: dict[str, Model | Network] = {"float": model}
+    if not model.config.is_plus:
+        forms["8 bits"] = compile_model(model, target="cpu")
+    found = {}
+    for name, form in forms.items():
+        found[name] = evaluate(form, limit=TEST_TRIPLES).to_json()
+        if model.data.inductive:
+            found[name]["hits@10_50"] = evaluate(form, filter="facts").metrics["hits@10_50"]
     return found
 
 
 def figures(run: Run, metric: str) -> dict[str, object]:
-    found, second = run.result("scores", scores), SECOND_METRIC[metric]
+    """The measured columns of a run's row."""
+    found = run.result("scores", scores)
+    second = SECOND_METRIC[metric]
     return {
         NAMES[metric]: found["float"][metric],
         "At 8 bits": found.get("8 bits", {}).get(metric, "-"),
