@@ -1,5 +1,6 @@
 """How options become flags, and the arguments and flags that several commands share."""
 
+import shlex
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -17,7 +18,7 @@ FLAGS = {"new_only": "--new", "keep_spikes": "--spikes", "labels": "--names"}
 def as_flag(name: str, value: object = None) -> str:
     """A keyword, perhaps with a value, as it is typed on the command line: `--min-delay 1`."""
     spelled = FLAGS.get(name, "--" + name.replace("_", "-"))
-    return spelled if value is None or value is True else f"{spelled} {value}"
+    return spelled if value is None or value is True else f"{spelled} {shlex.quote(str(value))}"
 
 
 @contextmanager

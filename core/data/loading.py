@@ -1,55 +1,111 @@
-"""From whatever a user has to a data set.
-
-A source is the path of a graph file or a folder, a benchmark's name (an existing path wins), a networkx
-graph, or a list of (head, relation, tail) or (head, tail). `columns` is the `--columns` option.
-"""
+"""From whatever a user has to a data set: a path, a benchmark's name, or a graph in memory."""
 
 from __future__ import annotations
 
 import math
 import os
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from grsnn.core.data import catalogue
-from grsnn.core.data.readers.listing import Listing
-from grsnn.core.data.readers.objects import read_object
-from grsnn.core.data.readers.paths import own_name, read_path, require_edges
+from grsnn.core.data.options import Columns, ReadOptions
+from grsnn.core.data.readers.folders import own_name, read_path
+from grsnn.core.data.readers.formats import read_file
+from grsnn.core.data.readers.listing import Listing, join_splits, require_edges, separate_id_spaces
+from grsnn.core.data.readers.lookalikes import lookalike_notes
+from grsnn.core.data.readers.objects import read_object, splits_of
+from grsnn.core.data.readers.source import SPLIT_NAMES, Source, split_named
+from grsnn.core.data.readers.wording import listed
 from grsnn.core.data.splitting import to_dataset
 from grsnn.core.dataset import Dataset
-from grsnn.core.errors import InputError, require_range
+from grsnn.core.errors import InputError
+from grsnn.core.options import Option
+
+_SEED = Option("seed", int, 0, "Decides which edges are held out.", (0, math.inf))
 
 
-def load_data(source: Any, *, columns: str | None = None, seed: int = 0, split: bool = True) -> Dataset:
-    """The data set in `source`, which may also be a `Dataset` already.
+def load_data(
+    source: Any,
+    *,
+    columns: Columns | None = None,
+    encoding: str | None = None,
+    delimiter: str | None = None,
+    seed: int = 0,
+    split: bool = True,
+) -> Dataset:
+    """The data set in `source`: a graph with its validation and test triples.
 
-    A folder keeps its splits, and its sibling `<folder>_ind` becomes the inductive test set. With `split`,
-    a single graph is split 85/5/10 by `seed`, and a folder without validation triples gets 5% of its
+    `source` is the path of a file or a folder, a benchmark's name (an existing path wins), triples in a
+    list, an array, a tensor or a data frame, a graph of networkx, PyG or PyKEEN, a dict of any of these for
+    "train", "valid" and "test", or a `Dataset` already. An integer becomes the name that its digits spell.
+    `columns`, `encoding` and `delimiter` say how to read a table where it does not say so itself.
+
+    Given splits are kept, and a folder's sibling `<folder>_ind` becomes the inductive test set. With
+    `split`, a single graph is split 85/5/10 by `seed`, and splits without validation triples get 5% of the
     training ones. Without it, nothing more is held out.
     """
     if isinstance(source, Dataset):
         return source
-    require_range("--seed", seed, 0, math.inf)
+    seed = _SEED.checked(seed)
+    options = ReadOptions.checked(columns, encoding, delimiter)
     source = _located(source)
-    data = to_dataset(read_listing(source, columns=columns), seed=seed, split=split)
+    data = to_dataset(_read(source, options), seed=seed, split=split)
     sibling = _inductive_sibling(source)
     if sibling is None:
         return data
-    listing = read_path(sibling, columns)
-    other = to_dataset(listing, seed=seed, split=split and not listing.splits)
-    notes = (*data.notes, f"{other.name} is the inductive test set", *other.notes)
-    return replace(
-        data, inductive=other.with_relations(data.graph.relations, plain=data.graph.plain), notes=notes
-    )
+    listing = _read(sibling, options)
+    unseen = to_dataset(listing, seed=seed, split=split and not listing.splits)
+    notes = (*data.notes, f"{unseen.name} is the inductive test set", *unseen.notes)
+    inductive = unseen.with_relations(data.graph.relations, plain=data.graph.plain)
+    return replace(data, inductive=inductive, notes=notes)
 
 
-def read_listing(source: Any, *, columns: str | None = None) -> Listing:
-    """The edges of `source` as it lists them; those of a folder in the order train, valid, test."""
-    source = _located(source)
+def read_listing(
+    source: Any, *, columns: Columns | None = None, encoding: str | None = None, delimiter: str | None = None
+) -> Listing:
+    """The edges of `source` as it lists them; those of splits in the order train, valid, test."""
+    return _read(_located(source), ReadOptions.checked(columns, encoding, delimiter))
+
+
+def _read(source: Any, options: ReadOptions) -> Listing:
+    """The listing of a path or a graph in memory, with its names final."""
     if isinstance(source, Path):
-        return read_path(source, columns)
-    return require_edges(read_object(source, columns), "the graph")
+        listing = read_path(source, options)
+    elif (splits := splits_of(source)) is not None:
+        listing = _read_splits(splits, options)
+    else:
+        name = "graph" if hasattr(source, "adj") else "triples"
+        listing = require_edges(read_object(Source(name, options), source), "the graph")
+    listing = separate_id_spaces(listing)
+    return listing.with_notes(*lookalike_notes(listing))
+
+
+def _read_splits(given: Mapping[Any, Any], options: ReadOptions) -> Listing:
+    """One listing of a dict that has a file or a graph in memory for each split. None stands for no split."""
+    splits = {split_named(str(key)): part for key, part in given.items()}
+    if None in splits or len(splits) < len(given) or splits.get("train") is None:
+        keys = listed([str(key) for key in given]) or "no keys"
+        raise InputError(
+            f"the dict has {keys}; give 'train' and perhaps 'valid' and 'test', "
+            "or PyG's 'edge_index' and perhaps 'edge_type'."
+        )
+    parts = {
+        split: _read_split(split, splits[split], options)
+        for split in SPLIT_NAMES
+        if splits.get(split) is not None
+    }
+    require_edges(parts["train"], "the train split")
+    return join_splits("triples", parts)
+
+
+def _read_split(split: str, part: Any, options: ReadOptions) -> Listing:
+    if not isinstance(part, str | os.PathLike):
+        return read_object(Source(split, options), part)
+    source = Source(os.fsdecode(part), options)
+    source.split = split
+    return read_file(source)
 
 
 def _located(source: Any) -> Any:
@@ -65,6 +121,7 @@ def _located(source: Any) -> Any:
 
 
 def _inductive_sibling(source: Any) -> Path | None:
+    """The folder `X_ind` beside a folder `X`, if there is one."""
     if not isinstance(source, Path) or not source.is_dir():
         return None
     parent = source.parent if own_name(source) == source.name else source.resolve().parent

@@ -12,7 +12,7 @@ import numpy as np
 
 from grsnn.core.arrays import Array
 from grsnn.core.data.readers.listing import Listing, renumbered
-from grsnn.core.data.readers.source import counted
+from grsnn.core.data.readers.wording import counted
 from grsnn.core.dataset import SPLITS, Dataset
 from grsnn.core.errors import InputError
 from grsnn.core.graph import Graph
@@ -24,15 +24,11 @@ def to_dataset(listing: Listing, *, seed: int, split: bool) -> Dataset:
     """The data set of a listing. With `split`, the held-out triples that it lacks are drawn with `seed`."""
     entities, entity_ids = _sorted(listing.entities)
     relations, relation_ids = _sorted(listing.relations)
-    shape = (len(entities), len(relations), len(entities))
-    triples = renumbered(listing.triples, entity_ids, relation_ids)
     notes = list(listing.notes)
     if listing.weights is not None:
         notes.append("the model does not use edge weights")
 
-    keys, kept, listed = _merged(listing, triples, shape, notes)
-    rows = listing.splits or {"train": slice(None)}
-    parts = {name: _distinct(keys[span][kept[span]]) for name, span in rows.items()}
+    parts, listed = _merged(listing, renumbered(listing.triples, entity_ids, relation_ids), notes)
     _separate(parts, listing.name, notes)
     if not len(parts["train"]):
         raise InputError(f"{listing.name} has no edges to learn from besides self-loops and held-out ones.")
@@ -42,57 +38,84 @@ def to_dataset(listing: Listing, *, seed: int, split: bool) -> Dataset:
         if listing.splits and "test" not in parts:
             notes.append(f"{listing.name} has no test triples")
 
-    def triples_of(name: str) -> Array:
-        return np.column_stack(np.unravel_index(parts.get(name, keys[:0]), shape))
-
-    graph = Graph(entities, relations, triples_of("train"), listing.plain)
-    valid, test = map(triples_of, SPLITS)
+    no_keys = np.empty(0, np.int64)
+    train, valid, test = (_triples(listing, parts.pop(name, no_keys)) for name in ("train", *SPLITS))
+    graph = Graph(entities, relations, train, listing.plain)
     return Dataset(listing.name, graph, valid, test, listed=listed, notes=tuple(notes))
 
 
 def _sorted(names: Sequence[str]) -> tuple[tuple[str, ...], Array]:
     """The names in order, and the new index of each."""
     order = sorted(range(len(names)), key=names.__getitem__)
-    return tuple(names[index] for index in order), np.argsort(order)
+    places = np.empty(len(names), np.int32)
+    places[order] = np.arange(len(names))
+    return tuple(map(names.__getitem__, order)), places
+
+
+def _keys(listing: Listing, head: Array, relation: Array, tail: Array) -> Array:
+    """The key of each triple."""
+    return (head.astype(np.int64) * len(listing.relations) + relation) * len(listing.entities) + tail
+
+
+def _triples(listing: Listing, keys: Array) -> Array:
+    """The triple of each key."""
+    triples = np.empty((len(keys), 3), np.int32)
+    pairs = keys // len(listing.entities)  # a head and a relation
+    triples[:, 2] = keys - pairs * len(listing.entities)
+    triples[:, 0] = pairs // len(listing.relations)
+    triples[:, 1] = pairs - triples[:, 0] * np.int64(len(listing.relations))
+    return triples
 
 
 def _distinct(keys: Array) -> Array:
-    """Sorted, without repeats. On millions of keys this is many times faster than NumPy 2's `unique`."""
+    """`keys` sorted, without repeats. On millions this is many times faster than NumPy 2's `unique`."""
     ordered = np.sort(keys)
-    return ordered[np.diff(ordered, prepend=-1) > 0]
+    is_first = np.ones(len(ordered), bool)
+    is_first[1:] = ordered[1:] != ordered[:-1]
+    return ordered[is_first]
 
 
-def _merged(
-    listing: Listing, triples: Array, shape: tuple[int, int, int], notes: list[str]
-) -> tuple[Array, Array, int]:
-    """Each row's key, with undirected edges turned low end first; the rows to keep; the count as listed."""
+def _merged(listing: Listing, triples: Array, notes: list[str]) -> tuple[dict[str, Array], int]:
+    """The distinct keys of each split, and the number of distinct edges as listed.
+
+    An undirected edge is turned low end first, and a plain graph loses its self-loops.
+    """
     head, relation, tail = triples.T
-    keys = np.ravel_multi_index((head, relation, tail), shape)
-    listed = len(_distinct(keys))
+    keys = _keys(listing, head, relation, tail)
+    distinct = _distinct(keys)
+    listed = len(distinct)
     if repeats := len(keys) - listed:
         notes.append(f"merged {counted(repeats, 'repeated edge')}")
     if listing.plain or not listing.directed:
-        keys = np.ravel_multi_index((np.minimum(head, tail), relation, np.maximum(head, tail)), shape)
+        keys = _keys(listing, np.minimum(head, tail), relation, np.maximum(head, tail))
+        distinct = _distinct(keys)
         if not listing.plain:
             notes.append("the edges are undirected, so each was taken from its first name in sorted order")
-        if pairs := listed - len(_distinct(keys)):
-            notes.append(
-                f"merged {counted(pairs, 'pair')} listed in both directions, as links have no direction"
-            )
-    dropped = (head == tail) & listing.plain
-    if dropped.any():
-        notes.append(f"dropped {counted(len(_distinct(keys[dropped])), 'self-loop')}, but kept their nodes")
-    return keys, ~dropped, listed
+        if pairs := listed - len(distinct):
+            both_ways = f"{counted(pairs, 'pair')} listed in both directions"
+            notes.append(f"merged {both_ways}, as links have no direction")
+    parts = {name: _distinct(keys[rows]) for name, rows in listing.splits.items()} or {"train": distinct}
+    if listing.plain and len(loops := _distinct(keys[head == tail])):
+        notes.append(f"dropped {counted(len(loops), 'self-loop')}, but kept their nodes")
+        parts = {name: _without(part, loops) for name, part in parts.items()}
+    return parts, listed
+
+
+def _without(keys: Array, unwanted: Array) -> Array:
+    """The sorted, distinct `keys` that are not among the distinct `unwanted`."""
+    places = np.searchsorted(keys, unwanted)
+    inside = places < len(keys)
+    return np.delete(keys, places[inside][keys[places[inside]] == unwanted[inside]])
 
 
 def _separate(parts: dict[str, Array], name: str, notes: list[str]) -> None:
     """Leave a triple that two splits share in the later one only, so that no answer is ever a fact."""
     for earlier, later in (("train", "test"), ("train", "valid"), ("valid", "test")):
         if earlier in parts and later in parts:
-            shared = np.isin(parts[earlier], parts[later], assume_unique=True)
-            if shared.any():
-                parts[earlier] = parts[earlier][~shared]
-                overlap = f"{earlier} and {later} overlap in {counted(int(shared.sum()), 'edge')}"
+            remaining = _without(parts[earlier], parts[later])
+            if shared := len(parts[earlier]) - len(remaining):
+                parts[earlier] = remaining
+                overlap = f"{earlier} and {later} overlap in {counted(shared, 'edge')}"
                 notes.append(f"warning: {name}: {overlap}, now removed from {earlier} and kept in {later}")
 
 
@@ -104,10 +127,15 @@ def _hold_out(parts: dict[str, Array], missing: Sequence[str], seed: int, notes:
     if len(keys) <= len(missing):
         notes.append(f"warning: with only {counted(len(keys), 'edge')}, none can be held out")
         return
-    # NumPy promises the raw stream of a bit generator across versions, but not its shuffles.
-    keys = keys[np.argsort(np.random.PCG64(seed).random_raw(len(keys)), kind="stable")]
+    # Each triple draws a number, and the lowest go to the first split. NumPy promises the raw stream of a
+    # bit generator across versions, but not its shuffles.
+    draws = np.random.PCG64(seed).random_raw(len(keys))
     sizes = [max(1, round(HELD_OUT[name] * len(keys))) for name in missing]
-    for name, drawn in zip([*missing, "train"], np.split(keys, np.cumsum(sizes)), strict=True):
-        parts[name] = np.sort(drawn)
+    ends = np.cumsum(sizes)
+    remaining = np.ones(len(keys), bool)
+    for name, bound in zip(missing, np.partition(draws, ends)[ends], strict=True):
+        parts[name] = keys[remaining & (draws < bound)]
+        remaining = draws >= bound
+    parts["train"] = keys[remaining]
     shares = " and ".join(f"{size:,} for {name}" for name, size in zip(missing, sizes, strict=True))
     notes.append(f"of {len(keys):,} edges, held out {shares} with seed {seed}")

@@ -1,6 +1,12 @@
-"""Readers for the files that users bring. Parsers from other projects are imported on first use."""
+"""Readers for the files and objects that users bring. Parsers from other projects are imported on first use.
 
-from grsnn.core.data.readers.asking import Question, read_names, read_questions
+A `Source` gives a file's text, `formats` picks its reader, and each reader gives a `Listing`. A table goes
+through `Cells` (its rows as text), then `header` and `layout` (what its columns mean), to `tables`.
+"""
+
+from grsnn.core.data.readers.labels import read_names, warn_if_unused
 from grsnn.core.data.readers.listing import Listing
+from grsnn.core.data.readers.questions import Question, read_questions
+from grsnn.core.data.readers.source import show_warnings
 
-__all__ = ["Listing", "Question", "read_names", "read_questions"]
+__all__ = ["Listing", "Question", "read_names", "read_questions", "show_warnings", "warn_if_unused"]

@@ -1,233 +1,195 @@
-"""Which row of a table is its header, and which columns hold the head, relation, tail and weight.
+"""Which columns of a table hold the head, the relation, the tail and the weight.
 
-A layout is accepted where a header or `--columns` states it, or where the rows look like nothing but
-`head relation tail` or `head tail`. Anything else is refused, with the likeliest `--columns`.
+A layout is accepted where the user, a header or a convention of the field states it, or where the rows look
+like nothing but `head relation tail` or `head tail`. For anything else the user is asked.
 """
 
 from __future__ import annotations
 
-from collections import Counter
-from collections.abc import Sequence
 from dataclasses import dataclass
 
-from grsnn.core.data.readers.cells import Cells, Row
-from grsnn.core.data.readers.listing import as_number
-from grsnn.core.data.readers.roles import ROLES, candidates, find, option, parse_columns
-from grsnn.core.data.readers.source import counted, shown
+from grsnn.core.data.readers import conventions
+from grsnn.core.data.readers.cells import Cells, Row, column_of
+from grsnn.core.data.readers.header import (
+    find_header,
+    is_default_header,
+    is_index_name,
+    possible_header,
+    stands_out,
+)
+from grsnn.core.data.readers.roles import ENDS, NONE, ROLES, candidates, columns_option, find, parse_columns
+from grsnn.core.data.readers.suggestions import ask_for_columns
+from grsnn.core.data.readers.values import are_dates, are_numbers, are_records, are_row_numbers, is_number
+from grsnn.core.data.readers.wording import listed, shown
 from grsnn.core.errors import InputError
+from grsnn.core.options import spell
 
-_TOP = 12  # a header is looked for this far down
-_EVIDENCE = 8  # rows needed before a first row that is unlike them means anything
+_EVIDENCE = 8  # rows needed before counts of names mean anything
 
 
 @dataclass(frozen=True)
 class Layout:
-    """The 0-based column of each role, and the most cells that a row may have (None: any number)."""
+    """The 0-based column of each role, the header, and the most cells that a row may have (None: any)."""
 
     columns: dict[str, int]
-    header: Row | None
-    width: int | None
+    header: Row | None = None
+    width: int | None = None
 
-    def entry(self, column: int) -> str:
-        """How `--columns` refers to a column."""
-        names = self.header[1] if self.header else []
-        name = names[column] if column < len(names) else ""
-        usable = name.isprintable() and not name.isdigit() and not {",", "="} & set(name) and len(name) < 60
-        return name if name and usable and find(name, names) == column else str(column + 1)
+    @property
+    def names(self) -> list[str]:
+        return self.header.cells if self.header else []
 
-    def option(self, *roles: str) -> str:
-        """The `--columns` that chooses this layout's columns for those of `roles` that it has."""
-        entries = {role: self.entry(self.columns[role]) for role in roles if role in self.columns}
-        if "weight" not in entries and parse_columns(",".join(entries.values())) == entries:
-            return option(entries.values())
-        return option(f"{role}={entry}" for role, entry in entries.items())
+    def name(self, place: int) -> str:
+        return self.header.cell(place) if self.header else ""
+
+    @property
+    def header_line(self) -> int:
+        return self.header.line if self.header else 0
 
 
-def find_layout(table: Cells, columns: str | None) -> Layout:
-    if table.width < 2:
-        line, cells = next(row for row in table.sample if len(row[1]) < 2)
-        advice = "An edge needs two or three, separated by tabs, commas, semicolons or spaces."
-        raise table.source.error(f"{shown(cells[0])} is a single cell. {advice}", line)
-    header = _header(table)
-    if columns is not None:
-        layout = _chosen(table, header, parse_columns(columns))
+def chosen_columns(cells: Cells) -> dict[str, str]:
+    """The column that the user gave each role."""
+    columns = cells.source.options.columns
+    return {} if columns is None else parse_columns(columns, (*ROLES, "truth"))
+
+
+def find_layout(cells: Cells) -> Layout:
+    """The layout of a table that has rows."""
+    if cells.width < 2 and not cells.header:
+        row = next(row for row in cells.sample if len(row.cells) < 2)
+        advice = f"An edge needs two or three; if something else separates them, give {spell('delimiter')}."
+        raise cells.source.error(f"{shown(row.cells[0])} is a single cell. {advice}", row.line)
+    chosen = {role: name for role, name in chosen_columns(cells).items() if role != "truth"}
+    header = find_header(cells, [name for name in chosen.values() if _is_name(name)])
+    if chosen:
+        layout = _chosen_layout(cells, header, chosen)
+    elif not header and (columns := conventions.konect_columns(cells)):
+        layout = Layout(columns)
+    elif header and not is_default_header(header.cells):
+        layout = _layout_by_names(cells, header)
     else:
-        layout = _by_names(table, header) if header else _by_values(table)
-    line, cells = first = table.sample[0]
-    if not layout.header and _may_be_header(table, first):
-        named = Layout(layout.columns, first, None).option(*ROLES)
-        table.source.warn(f"read line {line}, {shown(cells)}, as an edge; if it is a header, give {named}")
+        layout = _layout_by_values(cells, header)
+    if not layout.header and (doubted := possible_header(cells)):
+        advice = f"give {columns_option(layout.columns, doubted.cells)}"
+        if doubted is not cells.sample[0] or are_numbers(doubted.cells):
+            advice = "remove it"
+        cells.source.warn(
+            f"read line {doubted.line}, {shown(doubted.cells)}, as an edge; if it is a header, {advice}"
+        )
     return layout
 
 
-def _top_rows(table: Cells) -> list[Row]:
-    """The rows that may be a header: the first of full width, rows above it, and any odd ones below."""
-    first = _first_full(table)
-    rows = [row for row in table.sample[:_TOP] if row[0] <= first[0] or _stands_out(table, row)]
-    return rows + [row for row in reversed(table.remarks) if len(row[1]) == table.width]
+def place_of(entry: str, names: list[str]) -> int | None:
+    """The 0-based column that an entry of the `columns` option refers to, if there is one of that name."""
+    return find(entry, names) if _is_name(entry) else int(entry) - 1
 
 
-def _first_full(table: Cells) -> Row:
-    return next(row for row in table.sample if len(row[1]) >= table.width)
+def _is_name(entry: str) -> bool:
+    return not (entry.isdecimal() and len(entry) < 10)
 
 
-def _names_both_ends(cells: list[str]) -> bool:
-    return {"head", "tail"} <= candidates(cells).keys()
+def _places_beside_index(header: Row | None, width: int) -> list[int]:
+    """The columns, without one of row names."""
+    names = header.cells if header else []
+    return [place for place in range(width) if place >= len(names) or not is_index_name(names[place])]
 
 
-def _recurs(table: Cells, row: Row, names: set[str]) -> bool:
-    return not all(names.isdisjoint(cells) for _, cells in table.sample if cells != row[1])
-
-
-def _stands_out(table: Cells, row: Row) -> bool:
-    """Whether `row` has no number in it, and no name that another row has."""
-    names = set(row[1]) - {""}
-    return all(as_number(name) is None for name in names) and not _recurs(table, row, names)
-
-
-def _may_be_header(table: Cells, row: Row) -> bool:
-    """Whether `row` has a header's words, or is the only one of many that shares no name with another."""
-    if _names_both_ends(row[1]):
-        return True
-    uses = Counter(name for _, cells in table.sample for name in cells)
-    strangers = sum(all(uses[name] == 1 for name in cells) for _, cells in table.sample)
-    alone = len(table.sample) > _EVIDENCE and strangers == 1
-    return (alone or bool(candidates(row[1]))) and _stands_out(table, row)
-
-
-def _values(table: Cells, below: int) -> list[list[str]]:
-    """The sample's columns, from the rows of full width below a line."""
-    rows = [cells for line, cells in table.sample if line > below and len(cells) >= table.width]
-    return [[cells[column] for cells in rows] for column in range(table.width)]
-
-
-def _numeric(values: Sequence[str]) -> bool:
-    return all(as_number(value) is not None for value in values)
-
-
-def _header(table: Cells) -> Row | None:
-    """The row that names a head and a tail, or else words above a column of numbers."""
-    for row in _top_rows(table):
-        if _names_both_ends(row[1]):
-            # `node1 node2` may be an edge; `head relation tail` is not one just because a tail is "head".
-            words = {role: row[1][places[0]] for role, places in candidates(row[1]).items()}
-            if not _recurs(table, row, {words["relation"]} if "relation" in words else set(row[1]) - {""}):
-                return row
-    first = _first_full(table)
-    values = _values(table, first[0])
-    if len(values[0]) >= _EVIDENCE and any(map(_numeric, values)) and _stands_out(table, first):
-        return first
-    return None
-
-
-def _chosen(table: Cells, header: Row | None, chosen: dict[str, str]) -> Layout:
-    """The layout that `--columns` asks for."""
-    if not {"head", "tail"} <= chosen.keys():
-        raise InputError("--columns must give a head and a tail, as in --columns 1,2,3 or --columns 1,2.")
-    names = [name for name in chosen.values() if not (name.isdecimal() and len(name) < 10)]
-    if names:
-        named = (row for row in _top_rows(table) if all(find(name, row[1]) is not None for name in names))
-        if found := next(named, None):
-            header = found
-        elif header is None and all(role == name for role, name in chosen.items()):
-            return _chosen(table, None, {role: str(place) for place, role in enumerate(chosen, 1)})
-        else:
-            line, cells = header or _first_full(table)
-            missing = next((name for name in names if find(name, cells) is None), names[0])
-            problem = f"no single column is named {shown(missing)} in {_listed(cells)}."
-            raise table.source.error(f"{problem} Give those names, or positions from 1.", line)
-    labels = header[1] if header else []
-    width = max(len(labels), table.width)
-    places = {role: find(name, labels) if name in names else int(name) - 1 for role, name in chosen.items()}
+def _chosen_layout(cells: Cells, header: Row | None, chosen: dict[str, str]) -> Layout:
+    """The layout that the user asks for."""
+    names = header.cells if header else []
+    chosen = {role: entry for role, entry in chosen.items() if entry != NONE or NONE in names}
+    if not set(ENDS) <= chosen.keys():
+        examples = f"{spell('columns', '1,2,3')} or {spell('columns', '1,2')}"
+        raise InputError(
+            f"{spell('columns')} must give a head and a tail, as in {examples}.", parameter="columns"
+        )
+    places = {role: place_of(entry, names) for role, entry in chosen.items()}
+    is_unnamed = not header or is_default_header(names)
+    if is_unnamed and None in places.values() and all(role == entry for role, entry in chosen.items()):
+        # Such as `head,tail,weight`: the order of the columns.
+        in_order = _places_beside_index(header, cells.width)
+        places = dict(zip(chosen, in_order, strict=False))
+    for role, place in places.items():
+        if place is None:
+            row = header or cells.first_full_row()
+            problem = f"no single column is named {shown(chosen[role])} in ({listed(row.cells)})."
+            raise cells.source.error(f"{problem} Give those names, or positions from 1.", row.line)
+    width = max(len(names), cells.width)
     columns = {role: place for role, place in places.items() if place is not None and 0 <= place < width}
     if len(set(columns.values())) < len(chosen):
-        raise table.source.error(f"--columns must give different columns, from 1 to {width}.")
+        raise cells.source.error(f"{spell('columns')} must give different columns, from 1 to {width}.")
     return Layout(columns, header, width if header else None)
 
 
-def _by_names(table: Cells, header: Row) -> Layout:
+def _layout_by_names(cells: Cells, header: Row) -> Layout:
     """The layout that a header states."""
-    line, names = header
-    found = candidates(names)
+    width = max(len(header.cells), cells.width)
+    set_aside = conventions.bookkeeping_columns(cells, header)
+    names = ["" if place in set_aside else name for place, name in enumerate(header.cells)]
+    found = candidates(names) | conventions.gephi_relation(cells, header, names)
     columns = {role: places[0] for role, places in found.items()}
-    width = max(len(names), table.width)
-    others = [place for place in range(width) if place not in columns.values()]
-    if width == 2 and not found:
-        return Layout({"head": 0, "tail": 1}, header, width)
-    if rivals := [(role, places) for role, places in found.items() if len(places) > 1]:
-        role, places = rivals[0]
-        doubt = f"{_listed([names[place] for place in places])} could each be the {role}"
-    elif not {"head", "tail"} <= columns.keys():
-        doubt = f"the header {_listed(names)} does not say which columns are the head and the tail"
-    elif "relation" not in columns and any(names[place : place + 1] != [""] for place in others):
-        doubt = f"the header {_listed(names)} does not say whether a column is the relation"
+    unclaimed = [place for place in range(width) if place not in set_aside and place not in columns.values()]
+    rivals = {role: places for role, places in found.items() if len(places) > 1}
+    if not found and len(unclaimed) == 2:
+        return Layout(dict(zip(ENDS, unclaimed, strict=True)), header, width)
+    if rivals:
+        role = next(iter(rivals))
+        doubt = f"{listed([names[place] for place in rivals[role]])} could each be the {role}"
+    elif not set(ENDS) <= columns.keys():
+        doubt = "the header does not say which columns are the head and the tail"
+    elif "relation" not in columns and unclaimed:
+        doubt = "the header does not say whether a column is the relation"
     else:
         return Layout(columns, header, width)
-    raise _ambiguous(table, header, columns, doubt, line)
+    raise ask_for_columns(cells, header, found, doubt)
 
 
-def _by_values(table: Cells) -> Layout:
-    """The layout of a table without a header, unless its values speak against the usual one."""
-    line, cells = first = _first_full(table)
-    if candidates(cells) and _stands_out(table, first):
-        doubt = f"{_listed(cells)} may be a header or an edge (for an edge, give positions in place of names)"
-        known = {role: places[0] for role, places in candidates(cells).items()}
-        raise _ambiguous(table, first, known, doubt, line)
-    if table.width == 2:
-        return Layout({"head": 0, "tail": 1}, None, 2)
-    if table.width > 3:
-        named = first if len(table.sample) > _EVIDENCE and _stands_out(table, first) else None
-        doubt = f"there are {table.width} columns, and no header says which are the head and the tail"
-        raise _ambiguous(table, named, {}, doubt, line)
-    left, middle, right = map(set, _values(table, 0))
-    if _numeric(list(middle)) or (_numeric(list(right)) and not any(_numeric([name]) for name in left)):
-        doubt = "there is no header, and the numbers could be entities, relations or weights"
-    elif len(left & middle) > len(left & right):
-        doubt = (
-            "there is no header, and the second column shares more names with the first than the third does"
-        )
+def _layout_by_values(cells: Cells, header: Row | None) -> Layout:
+    """The usual layout of a table whose columns have no names, unless its values speak against it."""
+    first = cells.first_full_row()
+    if not header and candidates(first.cells) and stands_out(cells, first):
+        doubt = "this row may be a header or an edge (for an edge, give positions in place of names)"
+        raise ask_for_columns(cells, first, candidates(first.cells), doubt)
+    rows = cells.sample_below(header.line if header else 0)
+    width = max(cells.width, len(header.cells) if header else 0)
+    places = _places_beside_index(header, width)
+    if len(places) == 4 and cells.source.split and conventions.has_truth_values(rows, places[-1]):
+        places.pop()
+    if len(places) == 2:
+        return Layout(dict(zip(ENDS, places, strict=True)), header, width)
+    if len(places) == 3:
+        doubt = _doubt_about_three_columns(cells, [column_of(rows, place) for place in places])
     else:
-        return Layout({"head": 0, "relation": 1, "tail": 2}, None, 3)
-    raise _ambiguous(table, None, {}, doubt, line)
+        doubt = f"there are {len(places)} columns, and no header says which are the head and the tail"
+    if doubt:
+        has_title = first is not cells.sample[0]
+        is_telling = has_title or (len(places) > 3 and len(cells.sample) > _EVIDENCE)
+        if not header and is_telling and stands_out(cells, first):
+            header = first
+        raise ask_for_columns(cells, header, {}, doubt)
+    return Layout(dict(zip(ROLES, places, strict=False)), header, width)
 
 
-def _ambiguous(table: Cells, header: Row | None, known: dict[str, int], doubt: str, line: int) -> InputError:
-    """The error that asks for `--columns`. It offers each likely reading, the likeliest first."""
-    values = _values(table, header[0] if header else 0)
-    columns = dict(known)
-    free = [place for place in range(table.width) if place not in known.values()]
-    if "head" not in columns and free:
-        columns["head"] = free.pop(0)
-    if "tail" not in columns and free:
-        heads = set(values[columns["head"]]) if columns["head"] < table.width else set()
-        numeric = _numeric(list(heads))
-        # The tail is of the head's kind, and shares the most names with it. Failing that, it is the third.
-        columns["tail"] = max(
-            free, key=lambda p: (_numeric(values[p]) == numeric, len(heads & set(values[p])), p == 2)
+def _doubt_about_three_columns(cells: Cells, columns: list[list[str]]) -> str:
+    """Why three columns may not be `head relation tail`, or nothing. A slight doubt only draws a warning."""
+    left, middle, right = (set(column) for column in columns)
+    unnamed = "the columns have no names, and"
+    in_both_ends = len(left & right)
+    is_numbered = len(columns[0]) > 3 and are_row_numbers(columns[0])
+    if are_numbers(middle) or (are_numbers(right) and not any(map(is_number, left))):
+        return f"{unnamed} the numbers could be entities, relations or weights"
+    if len(left & middle) > in_both_ends:
+        return f"{unnamed} the second shares more names with the first than the third does"
+    if len(middle & right) > max(in_both_ends, 1) and (is_numbered or len(middle) > len(left)):
+        return f"{unnamed} the second shares more names with the third than the first does"
+    if are_records(right):
+        return f"{unnamed} the third holds attributes"
+    rows = len(columns[0])
+    is_unusual = len(middle) > min(len(right), rows / 3) or len(middle) > len(left) > 1
+    is_doubtful = (is_unusual or is_numbered or are_dates(right)) and rows >= _EVIDENCE and not in_both_ends
+    if is_doubtful or len(middle & right) > max(in_both_ends, 1):
+        cells.source.warn(
+            "read the columns as head, relation and tail, though the second may hold entities; "
+            f"add a header, or name them with {spell('columns')}"
         )
-        free.remove(columns["tail"])
-    if not {"head", "tail"} <= columns.keys():
-        return table.source.error(f"{doubt}. Give {option([1, 2])} for the head and the tail.", line)
-    spare = min(free, key=lambda place: len(set(values[place])), default=None)
-    if "relation" not in columns and spare is not None:
-        columns["relation"] = spare
-    layout = Layout(columns, header, None)
-    offers = [f"{layout.option('head', 'tail')} for untyped edges"]
-    if "relation" in columns:
-        kinds = values[columns["relation"]] if columns["relation"] < table.width else []
-        likely = "relation" in known or (table.width == 3 and not _numeric(kinds)) or _are_codes(kinds)
-        offers.insert(0 if likely else 1, f"{layout.option(*ROLES[:3])} for head, relation and tail")
-    if spare is not None and _numeric(values[spare]):
-        weighted = Layout({"weight": spare} | columns, header, None).option("head", "tail", "weight")
-        offers.append(f"{weighted} for weighted ones")
-    return table.source.error(f"{doubt}. Give {', or '.join(offers)}.", line)
-
-
-def _are_codes(values: Sequence[str]) -> bool:
-    """Whether a column holds a few whole numbers from 0, many times over."""
-    return "0" in values and all(map(str.isdecimal, values)) and 4 * len(set(values)) <= len(values)
-
-
-def _listed(names: Sequence[str]) -> str:
-    more = f" and {counted(len(names) - 12, 'other')}" if len(names) > 12 else ""
-    return f"({', '.join(map(shown, names[:12]))}{more})"
+    return ""

@@ -1,99 +1,89 @@
-"""networkx graphs, and the GraphML and GML files that networkx reads."""
+"""The edges of a networkx graph: which attributes are the relation, the weight and the nodes' names."""
 
 from __future__ import annotations
 
-import io
-import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
-from xml.parsers import expat
 
-from grsnn.core.data.readers.listing import Edge, Listing, as_number, collect
-from grsnn.core.data.readers.roles import ROLES, candidates, find, option, parse_columns
-from grsnn.core.data.readers.source import Source, shown
+from grsnn.core.data.readers.listing import Edge, Listing, collect
+from grsnn.core.data.readers.roles import NONE, ROLES, candidates, find, parse_columns
+from grsnn.core.data.readers.source import Source
+from grsnn.core.data.readers.suggestions import Column
+from grsnn.core.data.readers.values import are_directions, as_number
+from grsnn.core.data.readers.wording import listed, shown
+from grsnn.core.options import spell
 
-_NONE = "none"  # `relation=none` reads untyped edges; `name=none` keeps the node ids
-
-
-def read_graphml(source: Source, columns: str | None) -> Listing:
-    import networkx
-
-    document = source.read_bytes()
-    with source.parsing("GraphML"):
-        _check_xml(source, document)
-        graph = networkx.read_graphml(io.BytesIO(document), force_multigraph=True)
-    return read_network(source, graph, columns, form="GraphML")
+Attributes = Mapping[str, Any]
 
 
-def read_gml(source: Source, columns: str | None) -> Listing:
-    import networkx
-
-    # networkx refuses parallel edges unless the file declares them, which few writers do.
-    text = re.sub(r"\bgraph\s*\[", r"\g<0> multigraph 1 ", source.read_text(), count=1)
-    with source.parsing("GML"):
-        graph = networkx.parse_gml(text, label=None)
-    return read_network(source, graph, columns, form="GML")
-
-
-def _check_xml(source: Source, document: bytes) -> None:
-    """Refuse a DTD's entities, which can expand without bound, and graphs that networkx would drop."""
-    parser, graphs = expat.ParserCreate(), 0
-
-    def entity(*_: object) -> None:
-        raise source.error("XML entity declarations are not accepted. Remove them.", parser.CurrentLineNumber)
-
-    def element(name: str, _: object) -> None:
-        nonlocal graphs
-        graphs += name == "graph"
-        if graphs > 1:
-            problem = "a second or nested graph begins. Save one flat graph in each file."
-            raise source.error(problem, parser.CurrentLineNumber)
-
-    parser.EntityDeclHandler, parser.StartElementHandler = entity, element
-    parser.Parse(document, True)
-
-
-def read_network(source: Source, graph: Any, columns: str | None, form: str | None = None) -> Listing:
+def read_network(source: Source, graph: Any, form: str | None = None) -> Listing:
     """The edges of a networkx graph. Those from a file in `form` may take their names from the nodes."""
-    chosen = _parse(columns)
-    defaults = graph.graph.get("edge_default", {}) if form == "GraphML" else {}
-    keys = sorted(
-        {*defaults, *(k for *_, data in graph.edges(data=True) for k in data if isinstance(k, str))}
-    )
-    relation, weight = (_attribute(source, role, keys, chosen) for role in ("relation", "weight"))
+    chosen = _chosen_attributes(source.options.columns)
+    defaults = graph.graph.get("edge_default", {}) if form in ("GraphML", "GEXF") else {}
+    links = list(_links(graph, defaults, keyed=form is None))
+    keys = sorted({key for *_, data in links for key in data if isinstance(key, str)})
+
+    def values(key: str) -> list[str]:
+        return [_text(data.get(key)) for *_, data in links]
+
+    # Gephi's `Type` says whether an edge is directed.
+    usable = [key for key in keys if key.lower() != "type" or not are_directions(values(key))]
+    relation = _attribute(source, "relation", keys if "relation" in chosen else usable, chosen)
+    if form == "GEXF" and "kind" in keys and "relation" not in chosen and relation in (None, "label"):
+        relation = "kind"  # GEXF's own word for it
+    weight = _attribute(source, "weight", keys, chosen)
     if unused := [key for key in keys if key not in (relation, weight)]:
-        ignored = f"ignored the edge attributes {', '.join(map(shown, unused[:12]))}"
-        if relation is None and "relation" not in chosen:
-            source.warn(
-                f"{ignored}; if one is the relation, give {option([f'relation={unused[0]}'])} or the like"
-            )
+        ignored = f"ignored the edge attributes {listed(unused)}"
+        is_open = relation is None and "relation" not in chosen
+        offer = next((key for key in unused if is_open and _could_be_relation(key, values(key))), None)
+        if offer:
+            source.warn(f"{ignored}; if one is the relation, give {_option('relation', offer)} or the like")
         else:
             source.note(ignored)
-    names = _node_names(source, graph, chosen.get("name", None if form else _NONE))
+    names = _node_names(source, graph, chosen.get("name", None if form else NONE))
 
     def edges() -> Iterator[Edge]:
-        for start, end, own in graph.edges(data=True):
-            data, head, tail = defaults | own, names[start], names[end]
+        for start, end, data in links:
             kind = None if relation is None else _text(data.get(relation))
             amount = None if weight is None else as_number(data.get(weight, 1))
             if kind == "" or (weight is not None and amount is None):
                 role, key = ("relation", relation) if kind == "" else ("weight", weight)
-                problem = f"the edge from {shown(head)} to {shown(tail)} has no usable {key!r}."
-                raise source.error(f"{problem} Give it one, or do without: {option([f'{role}={_NONE}'])}.")
-            yield head, kind, tail, amount
+                problem = f"the edge from {shown(names[start])} to {shown(names[end])} has no usable {key!r}."
+                raise source.error(f"{problem} Give it one, or do without: {_option(role, NONE)}.")
+            yield names[start], kind, names[end], amount
 
     used = [f"; {role}={key}" for role, key in (("relation", relation), ("weight", weight)) if key]
     how = f"{'directed' if graph.is_directed() else 'undirected'} {form or 'graph'}{''.join(used)}"
     return collect(source, edges(), how, nodes=names.values(), directed=graph.is_directed())
 
 
-def _parse(columns: str | None) -> dict[str, str]:
-    """A lone word is the relation's attribute. The ends of an edge are fixed, so names for them are moot."""
+def _links(graph: Any, defaults: Attributes, *, keyed: bool) -> Iterator[tuple[Any, Any, Attributes]]:
+    """Each edge's ends and attributes. With `keyed`, a multigraph's text key is the attribute `key`."""
+    if keyed and graph.is_multigraph():
+        for start, end, key, data in graph.edges(keys=True, data=True):
+            yield start, end, {"key": key, **data} if isinstance(key, str) else data
+    else:
+        for start, end, data in graph.edges(data=True):
+            yield start, end, {**defaults, **data} if defaults else data
+
+
+def _option(role: str, key: str) -> str:
+    return spell("columns", f"{role}={key}")
+
+
+def _could_be_relation(key: str, values: list[str]) -> bool:
+    present = [value for value in values if value]
+    return Column(2, key, present, present).could_be_relation
+
+
+def _chosen_attributes(columns: str | None) -> dict[str, str]:
+    """The attribute that the user gave each role. A lone word is the relation's."""
     if columns is None:
         return {}
     chosen = parse_columns(columns if {",", "="} & set(columns) else f"relation={columns}", (*ROLES, "name"))
-    return {"relation": _NONE, "weight": _NONE} | chosen if "head" in chosen else chosen
+    # A table's `source,target` means the same here: there is nothing but the ends.
+    return {"relation": NONE, "weight": NONE} | chosen if "head" in chosen else chosen
 
 
 def _attribute(source: Source, role: str, keys: list[str], chosen: dict[str, str]) -> str | None:
@@ -101,13 +91,13 @@ def _attribute(source: Source, role: str, keys: list[str], chosen: dict[str, str
     if role not in chosen:
         rivals = [keys[place] for place in candidates(keys).get(role, [])]
         if len(rivals) > 1:
-            offers = " or ".join(option([f"{role}={key}"]) for key in rivals)
+            offers = " or ".join(_option(role, key) for key in rivals)
             raise source.error(f"several edge attributes could be the {role}. Give {offers}.")
         return rivals[0] if rivals else None
-    if chosen[role] == _NONE:
+    if chosen[role] == NONE:
         return None
     if (place := find(chosen[role], keys)) is None:
-        known = ", ".join([*map(shown, keys[:12]), _NONE])
+        known = listed([NONE, *keys])
         raise source.error(
             f"there is no attribute {shown(chosen[role])}; for the {role}, give one of {known}."
         )
@@ -126,13 +116,28 @@ def _node_names(source: Source, graph: Any, chosen: str | None) -> dict[Any, str
             for node, label in labels.items():
                 names[node] = label if uses[label] == 1 else f"{label} ({names[node]})".lstrip()
             shared = ", with the id added where that is not unique" if len(uses) < len(nodes) else ""
-            source.note(
-                f"named the nodes by their {key!r}{shared}; {option([f'name={_NONE}'])} keeps the ids"
-            )
+            source.note(f"named the nodes by their {key!r}{shared}; {_option('name', NONE)} keeps the ids")
             break
-    if len(set(names.values()) - {""}) < len(names):
-        raise source.error("two nodes have the same name as text, or one has none. Give each its own.")
+    _check_names(source, names)
     return names
+
+
+def _check_names(source: Source, names: Mapping[Any, str]) -> None:
+    """Refuse nodes that have no name or share one. Ids that differ only in spaces merge, as in a table."""
+    owners: dict[str, Any] = {}
+    merged = []
+    for node, name in names.items():
+        if not name:
+            raise source.error(f"the node {shown(node)} has no name. Give it one.")
+        owner = owners.setdefault(name, node)
+        if owner is node:
+            continue
+        both = f"the nodes {shown(owner)} and {shown(node)}"
+        if not (isinstance(owner, str) and isinstance(node, str) and _text(owner) == _text(node)):
+            raise source.error(f"{both} have the same name as text. Give each its own.")
+        merged.append(both)
+    if merged:
+        source.warn(f"merged ids that differ only in the spaces around them, such as {merged[0]}")
 
 
 def _text(value: object) -> str:

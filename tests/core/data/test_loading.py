@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from reading import splits
 
 from grsnn.core.data.loading import load_data, read_listing
 from grsnn.core.errors import InputError
@@ -18,14 +19,6 @@ def folder(path, **files):
     for split, rows in files.items():
         (path / f"{split}.txt").write_text("".join("\t".join(row) + "\n" for row in rows))
     return path
-
-
-def splits(data):
-    names, relations = data.graph.entities, data.graph.relations
-    return [
-        [(names[h], relations[r], names[t]) for h, r, t in part]
-        for part in (data.graph.triples, data.valid, data.test)
-    ]
 
 
 def sizes(data):
@@ -122,12 +115,26 @@ def test_bad_sources(source):
         load_data(source)
 
 
+def test_a_seed_holds_out_the_triples_that_it_always_has():
+    _, valid, test = splits(load_data(CHAIN[:40], seed=np.int64(7)))
+    assert [[head for head, _, _ in part] for part in (valid, test)] == [
+        ["e14", "e7"],
+        ["e3", "e30", "e38", "e9"],
+    ]
+
+
+def test_files_that_describe_a_graph_do_not_compete_with_it(tmp_path):
+    path = folder(tmp_path / "kin", links=CHAIN)
+    (path / "about.json").write_text("{}")
+    assert sizes(load_data(path)) == [85, 5, 10]
+
+
 def test_an_array_of_ids_is_a_list_of_triples():
     assert splits(load_data(np.array([[10, 0, 2]])))[0] == [("10", "0", "2")]
 
 
 def test_a_table_loads_without_the_heavy_imports(tmp_path):
-    heavy = {"torch", "scipy", "networkx", "rdflib", "pooch"}
+    heavy = {"torch", "scipy", "networkx", "rdflib", "pooch", "pyarrow", "pandas", "openpyxl", "pyoxigraph"}
     code = (
         "import sys; from grsnn.core.data.loading import load_data; "
         f"load_data(sys.argv[1]); assert not {heavy} & set(sys.modules)"

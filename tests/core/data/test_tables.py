@@ -1,12 +1,13 @@
 import gzip
 import re
-import shlex
 
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from reading import LINKS, PAIRS, RIVERS, named, refusal, table, warnings_of
 
 from grsnn.core import limits
 from grsnn.core.data.loading import load_data, read_listing
-from grsnn.core.data.readers import Question, read_names, read_questions
 from grsnn.core.errors import InputError
 
 ROWS = [
@@ -17,30 +18,6 @@ ROWS = [
     ("7", "knows", "Zoë"),
 ]
 HEADER = ("head", "relation", "tail")
-
-
-def table(rows, delimiter, end="\n"):
-    return "".join(delimiter.join(row) + end for row in rows)
-
-
-@pytest.fixture
-def write(tmp_path):
-    def write(content, name="graph.txt"):
-        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
-        return tmp_path / name
-
-    return write
-
-
-def named(listing):
-    return [(listing.entities[h], listing.relations[r], listing.entities[t]) for h, r, t in listing.triples]
-
-
-def offers(path):
-    """The values of --columns in the file's refusal, as a shell would pass them."""
-    with pytest.raises(InputError) as refusal:
-        read_listing(path)
-    return [shlex.split(text)[0] for text in re.findall(r"--columns ('[^']*'|\S+)", str(refusal.value))]
 
 
 SPELLINGS = {
@@ -67,6 +44,9 @@ SPELLINGS = {
     "header case": lambda d: table([("HEAD", "Relation", "Tail"), *ROWS], d),
     "other names": lambda d: table([(r, t, h) for h, r, t in [("subject", "predicate", "object"), *ROWS]], d),
     "initials": lambda d: table([("h", "r", "t"), *ROWS], d),
+    "Excel's hint": lambda d: "sep=;\n" + table(ROWS, ";"),
+    "joined files": lambda d: table(ROWS[:2], d).encode("utf-8-sig") + table(ROWS[2:], d).encode("utf-8-sig"),
+    "UTF-32": lambda d: table(ROWS, d).encode("utf-32"),
     "repeated header": lambda d: table([HEADER, *ROWS[:2], HEADER, *ROWS[2:]], d),
 }
 
@@ -83,6 +63,8 @@ def test_spellings_give_the_clean_result(write, spelling, delimiter, name):
         ('"a\tr\tb"\n5" disk\tr\t"a\n', [('"a', "r", 'b"'), ('5" disk', "r", '"a')]),
         ('"a, b",r,"say ""hi"""\n', [("a, b", "r", 'say "hi"')]),
         ('a  r b\n"New York" r a\n', [("a", "r", "b"), ("New York", "r", "a")]),
+        ('"5"" disk"\tr\tb\nb\tr\t"c\td"\n', [('5" disk', "r", "b"), ("b", "r", "c\td")]),
+        ('"Heroes"\tr\tb\nb\tr\tc\n', [('"Heroes"', "r", "b"), ("b", "r", "c")]),
         ("Lee, A\tr\tRoy, B\n", [("Lee, A", "r", "Roy, B")]),
         ("#rust\tr\tann\nann\tr\t#go\n", [("#rust", "r", "ann"), ("ann", "r", "#go")]),
         ("0026\t_hypernym\t0447\n", [("0026", "_hypernym", "0447")]),
@@ -106,25 +88,6 @@ def test_names_stay_themselves(write, text, triples):
 )
 def test_notes_tell_what_was_assumed(write, content, note):
     assert any(re.search(note, line) for line in load_data(write(content)).notes)
-
-
-@pytest.mark.parametrize(
-    ("text", "first"),
-    [
-        ("a b 2\nb c 1.5\n", ("a", "link", "b")),
-        ("1 2 5\n2 3 7\n", ("1", "link", "2")),
-        ("a,b,likes\nb,c,likes\n", ("a", "likes", "b")),
-        ("a b {}\nb c {}\n", ("a", "{}", "b")),
-        ("a,r,b,2020\nb,r,c,2021\n", ("a", "link", "b")),
-        ("the person,relation,the city\nann,in,Rome\n", ("ann", "in", "Rome")),
-        ("source,verb,target\na,r,b\n", ("a", "r", "b")),
-        ("source,target,type,label\na,b,r,x\n", ("a", "r", "b")),
-    ],
-)
-def test_an_ambiguous_table_is_refused_with_options_that_work(write, text, first):
-    path = write(text)
-    readings = [read_listing(path, columns=columns) for columns in offers(path)]
-    assert named(readings[0])[0] == first
 
 
 @pytest.mark.parametrize(
@@ -162,9 +125,9 @@ def test_bad_columns(write, columns):
         ("ann\nbob\n", "line 1: .* single cell"),
         ("head,relation,tail\n", "no edges"),
         ("", "no edges"),
-        ("é\tr\tb\n".encode() + b"\xe9\tr\tb\n", "line 2: .* not UTF-8"),
+        ("é\tr\tb\n".encode() + b"\xe9\tr\tb\n", "line 1: .* others are not UTF-8"),
         (b"a\tr\tb\n\0\0\0", "line 2: .* binary"),
-        (b"PK\x03\x04", "spreadsheet"),
+        (b"PK\x03\x04\x14\0\0\0\x08\0\xe1\xdc", "spreadsheet"),
         (gzip.compress(b"a r b\n" * 9, mtime=0)[:-9], "cut short"),
         ('{"nodes": [], "links": []}', "JSON"),
     ],
@@ -184,41 +147,181 @@ def test_limits(write, monkeypatch, limit):
 
 
 @pytest.mark.parametrize(
-    ("text", "questions"),
+    ("name", "text", "first"),
     [
-        (
-            "a,r\nb,r,?\n?,r,c\n,r,d\n",
-            [("a", "r", None), ("b", "r", None), (None, "r", "c"), (None, "r", "d")],
-        ),
-        ("\ufeffRelation\tTail\r\nr\t007\r\n", [(None, "r", "007")]),
-        ("id,head,relation,tail\n1,a,r,\n", [("a", "r", None)]),
-        ("New York\nRome\n", [("New York", None, None), ("Rome", None, None)]),
-        ("entity\nRome\n", [("Rome", None, None)]),
-        ("a,?\n?,b\n", [("a", None, None), (None, None, "b")]),
+        ("g.csv", "a|1,b|2\nb|2,c|3\n", ("a|1", "link", "b|2")),
+        ("g.csv", "a|1|x,r,b|2|y\nb|2|y,r,c|3|z\n", ("a|1|x", "r", "b|2|y")),
+        ("g.csv", "a;1,b;2\nb;2,c;3\n", ("a;1", "link", "b;2")),
+        ("g.csv", "a,1,x\tr\tb,2,y\nb,2,y\tr\tc,3,z\n", ("a,1,x", "r", "b,2,y")),
+        ("g.csv", "Lee, A;r;Roy, B\nRoy, B;r;Kim, C\n", ("Lee, A", "r", "Roy, B")),
+        ("g.csv", "1,2-diol;r;2,3-diol\n2,3-diol;r;1,4-diol\n", ("1,2-diol", "r", "2,3-diol")),
+        ("g.txt", "Lee, A|r|Roy, B\nRoy, B|r|Kim, C\n", ("Lee, A", "r", "Roy, B")),
+        ("g.txt", '"Lee, A" "r" "Roy, B"\n"Roy, B" "r" "Kim, C"\n', ("Lee, A", "r", "Roy, B")),
     ],
 )
-def test_questions(write, text, questions):
-    assert [(q.head, q.relation, q.tail) for q in read_questions(write(text))] == questions
-
-
-def test_questions_know_their_lines(write):
-    assert read_questions(write("head,relation\n\na,r\n")) == [Question("a", "r", None, 3)]
-
-
-@pytest.mark.parametrize("text", ["a,r,b\n", "?,r,?\n", "a,r,?,x\n", "", "head,relation\n"])
-def test_bad_questions(write, text):
-    with pytest.raises(InputError, match="question"):
-        read_questions(write(text))
+def test_the_suffix_decides_the_delimiter_where_the_rows_agree(write, name, text, first):
+    assert named(read_listing(write(text, name)))[0] == first
 
 
 @pytest.mark.parametrize(
-    "text", ["007\tBond, J\nQ2\tZoë\nQ3\n", 'ID,Label\n007,"Bond, J"\nQ2,Zoë\n', "007 Bond, J\nQ2 Zoë\nQ3\n"]
+    ("text", "meant"), [("g|a,g|b\ng|b,g|c\n", "comma"), ("g|a g|b\ng|b g|c\n", "space")]
 )
-def test_names(write, text):
-    assert read_names(write(text)) == {"007": "Bond, J", "Q2": "Zoë"}
+def test_a_second_delimiter_draws_a_warning_whose_advice_works(write, text, meant):
+    path = write(text)
+    assert f"--delimiter {meant}" in warnings_of(read_listing(path))
+    listing = read_listing(path, delimiter=meant)
+    assert (named(listing)[0], warnings_of(listing)) == (("g|a", "link", "g|b"), "")
+    assert f"--delimiter {meant}" in refusal(write(text.replace("b", "2").replace("c", "3")))
 
 
-@pytest.mark.parametrize("text", ["a\tx\na\ty\n", "a,x\nb,y\nc,Bond, J\n", ""])
-def test_bad_names(write, text):
-    with pytest.raises(InputError, match="label"):
-        read_names(write(text))
+@pytest.mark.parametrize(
+    ("delimiter", "given"), [("::", "::"), ("^", "^"), ("\t", "\\t"), (";", "Semicolon")]
+)
+def test_any_delimiter_can_be_named(write, delimiter, given):
+    assert named(read_listing(write(table(ROWS, delimiter)), delimiter=given)) == ROWS
+
+
+@pytest.mark.parametrize("encoding", ["shift_jis", "gb18030", "cp1251", "utf-8", "utf-16"])
+def test_any_encoding_can_be_named(write, encoding):
+    rows = [("Москва", "r", "Тула"), ("Тула", "r", "b")]
+    listing = read_listing(write(table(rows).encode(encoding)), encoding=encoding)
+    assert (named(listing), warnings_of(listing)) == (rows, "")
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"encoding": "klingon"}, {"encoding": "hex"}, {"encoding": 8}, {"delimiter": ""}, {"delimiter": "tabs"}],
+)
+def test_bad_options_are_refused_by_name(write, options):
+    assert refusal(write(table(ROWS)), **options).startswith(f"--{next(iter(options))} is ")
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252", "utf-16", "utf-16-le", "utf-16-be"])
+def test_the_encoding_is_found_where_the_first_accent_comes_late(write, encoding):
+    rows = [(f"e{index}", "r", f"e{index + 1}") for index in range(9_000)] + [("é", "r", "µ±§")]
+    assert named(read_listing(write(table(rows, "\t", "\r\n").encode(encoding)))) == rows
+
+
+@pytest.mark.parametrize("name", ["26 ℃", "ﬁ", "👩\u200d🔬", "\x1b[31mé", "Ã©"])
+def test_valid_utf_8_is_never_taken_for_another_encoding(write, name):
+    assert named(read_listing(write(f"a\t{name}\ta\n"))) == [("a", name, "a")]
+
+
+def test_a_byte_that_is_not_of_the_encoding_is_refused_with_its_line(write):
+    content = "é,r,b\n".encode() * 20_000 + b"\xe9,r,b\n"
+    assert re.search("line 20001: this is not UTF-8 .*--encoding", refusal(write(content)))
+
+
+def test_a_quoted_cell_may_cross_from_one_block_to_the_next(write):
+    note = '"' + "more\n" * 20_000 + '"'
+    text = "head,relation,tail,note\n" + "a,r,b,x\n" * 200 + f"a,r,b,{note}\nb,r,c,x\nc,r\n"
+    assert "line 20204: " in refusal(write(text))
+    assert named(read_listing(write(text[:-4]))) == [("a", "r", "b")] * 201 + [("b", "r", "c")]
+
+
+@given(st.data(), st.sampled_from(["\t", ",", " ", "::"]))
+def test_splitting_a_block_at_once_agrees_with_splitting_its_lines(tmp_path, data, delimiter):
+    from grsnn.core.data.readers import delimited
+
+    cell = st.sampled_from(["a", "b", "é", "c d"] * 6 + ["", " a", "b\xa0", "#", "% x", '"a"', ":", "\f"])
+    rows = data.draw(
+        st.lists(st.lists(cell, min_size=3, max_size=3) | st.lists(cell, max_size=4), max_size=4)
+    )
+    (tmp_path / "g").write_text(table([HEADER, *rows], delimiter), "utf-8")
+
+    def outcome():
+        try:
+            listing = read_listing(tmp_path / "g", delimiter=delimiter)
+        except InputError as error:
+            return str(error)
+        return named(listing), listing.notes
+
+    fast = outcome()
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(delimited._Splitter, "_split_block", lambda *_: None)
+        assert outcome() == fast
+
+
+@given(st.lists(st.lists(st.text("ab\0é\ud800", max_size=2), max_size=9), max_size=9), st.integers(0, 9))
+def test_numbering_names_in_arrow_agrees_with_a_dict(batches, plain_names):
+    from grsnn.core.data.readers import numbering
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(numbering, "PLAIN_NAMES", plain_names)
+        patch.setattr(numbering, "PENDING_BYTES", 40)
+        numbers = numbering.Numbering()
+        for batch in batches:
+            numbers.add(batch)
+        names, found = numbers.finish()
+    stream = [name for batch in batches for name in batch]
+    assert names == list(dict.fromkeys(stream))
+    assert [names[number] for number in found] == stream
+
+
+@pytest.mark.parametrize(
+    ("text", "kind"),
+    [
+        ('["a", "r", "b"]\n["b", "r", "c"]\n', "JSON arrays"),
+        ('{"head": "a", "tail": "b"}\n', "JSON"),
+        ('[\n  ["a", "r", "b"],\n  ["b", "r", "c"]\n]\n', "JSON"),
+        ("('a', 'r', 'b'),\n('b', 'r', 'c'),\n", "Python tuples"),
+        ("[0, 1]\n[1, 2]\n", "JSON arrays"),
+        ("| from | to |\n|:--|--:|\n| a | b |\n", "Markdown table"),
+        ("from | to\n--- | ---\na | b\n", "Markdown table"),
+        (" src | dst\n-----+-----\n a   | b\n", "drawn with rules"),
+        ("```csv\na,b\nb,c\n```\n", "code fence"),
+        ("% kin\nparent(ann, bob).\nparent(bob, cy).\n", "Prolog"),
+        ("digraph kin {\na -> b;\nb -> c;\n}\n", "DOT"),
+        ("graph [\nnode [\nid 1\n]\n]\n", "GML"),
+        ('*Vertices 2\n1 "a"\n2 "b"\n*Edges\n1 2\n', "Pajek"),
+        ("<urn:a> <urn:r> <urn:b> .\n", "RDF"),
+        ("@prefix : <urn:> .\n:a :r :b .\n", "RDF"),
+        ("CREATE (a)-[:R]->(b)\nCREATE (b)-[:R]->(c)\n", "Cypher"),
+        ("edges:\n  - [a, r, b]\n  - [b, r, c]\n", "YAML"),
+        ("%%MatrixMarket matrix coordinate real general\n2 2 1\n1 2 1\n", "Matrix Market"),
+        ("version https://git-lfs.github.com/spec/v1\noid sha256:00\nsize 9\n", "Git LFS"),
+    ],
+)
+def test_structured_text_is_refused_by_name(write, text, kind):
+    message = refusal(write(text))
+    assert re.search(f"this is .*{kind}", message) and "--columns" not in message
+
+
+@pytest.mark.parametrize("first", ["Match (film)", "f(a,b)", "(1, 2)", "graph", "[x]", "<urn:a>"])
+def test_names_that_look_like_syntax_are_names(write, first):
+    rows = [(first, "r", "(2, 3)"), ("(2, 3)", "r", "b")]
+    assert named(read_listing(write(table(rows, "\t")))) == rows
+
+
+def test_a_delimiter_says_that_a_file_is_a_table_whatever_its_name(write):
+    path = write(table(PAIRS, "\t"), "towns.pl")
+    assert "--delimiter" in refusal(path)
+    assert named(read_listing(path, delimiter="tab")) == LINKS
+
+
+@pytest.mark.parametrize(
+    "line", ["# 1 hit\tjoins\tAare", "% of flow\tjoins\tAare", "#tag\tjoins\tAare\textra"]
+)
+def test_a_comment_that_could_be_an_edge_draws_a_warning(write, line):
+    listing = read_listing(write(table(RIVERS, "\t") + line))
+    assert named(listing) == RIVERS and "skipped line 11" in warnings_of(listing)
+
+
+def test_a_comment_in_prose_draws_none(write):
+    assert not warnings_of(read_listing(write("# Near Basel\n# Towns: 4, rivers: 4\n" + table(PAIRS, " "))))
+
+
+@pytest.mark.parametrize(
+    ("rows", "note"),
+    [
+        ([("Zo\xeb", "r", "b"), ("Zoe\u0308", "r", "b")], "warning: .*entities .* Unicode form"),
+        ([("Zoe\u0308", "r", "b")], "warning: .*NFC"),
+        ([("a b", "r", "b"), ("a\xa0b", "r", "b")], "warning: .*entities .* Unicode form"),
+        ([("a", "knows", "b"), ("b", "Knows", "c")], "warning: .*relations .* case"),
+        ([("a", "knows", "b"), ("b", "knows.", "c")], "warning: .*relations .* period"),
+        ([("Bath", "r", "b"), ("bath", "r", "b")], "graph.txt: .*entities .* case"),
+    ],
+)
+def test_names_that_look_alike_stay_apart_and_are_reported(write, rows, note):
+    listing = read_listing(write(table(rows, "\t")))
+    assert named(listing) == rows and re.match(note, listing.notes[-1])

@@ -1,0 +1,63 @@
+"""The table of file formats: from a file's suffix to its reader."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+from grsnn.core.data.readers import graph_files, rdf
+from grsnn.core.data.readers.coded import read_coded, scheme_of
+from grsnn.core.data.readers.listing import Listing
+from grsnn.core.data.readers.matrix import read_matrix
+from grsnn.core.data.readers.pajek import read_pajek
+from grsnn.core.data.readers.source import Source, format_suffix
+from grsnn.core.data.readers.tables import TYPED_TABLES, read_sif, read_table
+from grsnn.core.options import spell
+
+TABLE_SUFFIXES = (".txt", ".tsv", ".csv", ".tab", ".edges", ".edgelist", ".triples", ".cites")
+READERS: dict[str, Callable[[Source], Listing]] = {
+    **dict.fromkeys([*TABLE_SUFFIXES, *TYPED_TABLES], read_table),
+    ".sif": read_sif,
+    ".nt": rdf.read_ntriples,
+    ".nq": rdf.read_nquads,
+    ".ttl": rdf.read_turtle,
+    ".n3": rdf.read_n3,
+    ".rdf": rdf.read_rdf_xml,
+    ".rdfs": rdf.read_rdf_xml,
+    ".owl": rdf.read_owl,
+    ".graphml": graph_files.read_graphml,
+    ".gexf": graph_files.read_gexf,
+    ".gml": graph_files.read_gml,
+    ".json": graph_files.read_node_link,
+    ".net": read_pajek,
+    ".mtx": read_matrix,
+}
+_CONVERT = "Convert it to CSV, Turtle or GraphML."
+# Formats that are refused by name: their suffixes, what they are, and what to do.
+_NOT_READ = (
+    (".jsonl .ndjson", "JSON Lines", _CONVERT),
+    (".jsonld", "JSON-LD", _CONVERT),
+    (".cyjs .cx .cx2 .xgmml", "Cytoscape's networks", "Export it as GraphML or SIF."),
+    (".trig .trix", "TriG or TriX", "Convert it to N-Quads."),
+    (".obo .ofn .omn .owx", "ontologies in this syntax", "Save it as RDF/XML or Turtle."),
+    (".dot .gv", "Graphviz's DOT", _CONVERT),
+    (".gdf .tgf .adjlist", "GDF, TGF or adjacency lists", _CONVERT),
+    (".md .markdown", "Markdown", _CONVERT),
+    (".pl .prolog .lp", "Prolog", _CONVERT),
+    (".yaml .yml .toml", "YAML or TOML", _CONVERT),
+    (".cypher .cql .sql", "Cypher or SQL", "Export the edges as CSV."),
+    (".xls .xlsb .ods .numbers", "this kind of spreadsheet", "Save it as .xlsx or CSV."),
+    (".zip .tar .tgz .bz2 .xz .zst .7z", "archives other than gzip", "Unpack it."),
+    (".npy .npz .pkl .pickle .h5 .mat", "saved arrays or objects", "Load it in Python and pass that."),
+)
+
+
+def read_file(source: Source) -> Listing:
+    """The edges of one file. A suffix that is not known stands for a table."""
+    suffix = format_suffix(source.path)
+    for suffixes, kind, advice in _NOT_READ:
+        if suffix in suffixes.split() and source.options.delimiter is None:
+            otherwise = f"If it is a table after all, give {spell('delimiter')}."
+            raise source.error(f"grsnn does not read {kind} ({suffix}). {advice} {otherwise}")
+    if scheme := scheme_of(source.path):
+        return read_coded(source, scheme)
+    return READERS.get(suffix, read_table)(source)
