@@ -3,23 +3,27 @@
 from __future__ import annotations
 
 import difflib
-import hashlib
 import os
 import re
 import tarfile
-import tempfile
 import textwrap
+import zlib
 from dataclasses import dataclass
+from functools import partial
+from gzip import BadGzipFile
 from pathlib import Path
+from types import SimpleNamespace
 
+from grsnn.core import progress
 from grsnn.core.data.readers.source import silenced
 from grsnn.core.errors import InputError
-from grsnn.core.files import atomic_write
 
+REGISTRY = Path(__file__).with_name("catalogue.sha256")  # a pooch registry: each file and its SHA-256
 _SPLIT_FILES = ("train.txt", "valid.txt", "test.txt")
 _EDGE_FILE = "edges.txt"
 _LARGEST_MEMBER = 1 << 26  # bytes; PubMed's list of citations has under 2 MB
 _TIMEOUT_SECONDS = 30
+_RETRIES = 2
 
 
 @dataclass(frozen=True)
@@ -38,6 +42,7 @@ class Benchmark:
 
     @property
     def folders(self) -> tuple[str, ...]:
+        """The folders that hold its files."""
         return (self.folder, f"{self.folder}_ind") if self.inductive else (self.folder,)
 
 
@@ -80,82 +85,71 @@ def hint(name: str) -> str:
 def fetch(benchmark: Benchmark) -> Path:
     """The benchmark's folder. With `GRSNN_DATA` set, nothing is downloaded and its files are trusted."""
     local = os.environ.get("GRSNN_DATA")
-    root = Path(local).expanduser() if local else _cache()
+    if not local:
+        return _download(benchmark) / benchmark.folder
+    root = Path(local).expanduser()
     for folder in benchmark.folders:
-        if not local:
-            for file in benchmark.files:
-                _provide(benchmark, root / folder / file)
-        elif not (root / folder).is_dir():
-            raise InputError(
-                f"GRSNN_DATA is {root}, which has no folder {folder}. Add it, or unset GRSNN_DATA."
-            )
+        if not (root / folder).is_dir():
+            advice = "Add it, or unset GRSNN_DATA."
+            raise InputError(f"GRSNN_DATA is {root}, which has no folder {folder}. {advice}")
     return root / benchmark.folder
-
-
-def checksums() -> dict[str, str]:
-    """The SHA-256 of each `folder/file`; for one taken from an archive, that of its sorted lines."""
-    rows = (line.split() for line in Path(__file__).with_name("catalogue.sha256").read_text().splitlines())
-    return {row[1]: row[0] for row in rows if row[0] != "#"}
-
-
-def digest(benchmark: Benchmark, content: bytes) -> str:
-    if benchmark.member:
-        content = b"".join(sorted(content.splitlines(keepends=True)))
-    return hashlib.sha256(content).hexdigest()
 
 
 def _folded(name: str) -> str:
     return re.sub("[-_]", "", name.lower())
 
 
-def _cache() -> Path:
+def _download(benchmark: Benchmark) -> Path:
+    """The cache's folder, once it holds a sound copy of each of the benchmark's files."""
+    import pooch
+    import requests
+
+    urls = {
+        f"{folder}/{file}": benchmark.url.format(folder=folder, file=file)
+        for folder in benchmark.folders
+        for file in benchmark.files
+    }
+    folder = os.environ.get("GRSNN_CACHE") or pooch.os_cache("grsnn")
+    cache = pooch.create(folder, base_url="", urls=urls, retry_if_failed=_RETRIES)
+    cache.load_registry(REGISTRY)
+    for name, url in urls.items():
+        advice = f"Try again, or set GRSNN_DATA to a folder that holds {name}."
+        try:
+            with silenced(pooch.get_logger()):
+                cache.fetch(name, downloader=partial(_download_file, benchmark.member))
+        except (requests.RequestException, tarfile.TarError, zlib.error, EOFError, BadGzipFile) as error:
+            reason = textwrap.shorten(str(error), 160)
+            raise InputError(f"cannot download {url} ({reason}). {advice}") from error
+        except ValueError as error:
+            raise InputError(f"{url} does not match its checksum, so it was not kept. {advice}") from error
+        except OSError as error:
+            problem = f"cannot keep downloads in {cache.abspath} ({error.strerror or error})."
+            raise InputError(f"{problem} Set GRSNN_CACHE to another folder.") from error
+    return Path(cache.abspath)
+
+
+def _download_file(member: str | None, url: str, target: str, cache: object) -> None:
+    """A pooch downloader that shows progress. Of an archive it keeps the edges in `member`, to be checked."""
     import pooch
 
-    return Path(os.environ.get("GRSNN_CACHE") or pooch.os_cache("grsnn")).expanduser()
+    with progress.task(f"Downloading {url.rpartition('/')[2]} (kB)") as advance:
+        bar = SimpleNamespace(
+            update=lambda size: advance(size // 1024), reset=lambda: None, close=lambda: None
+        )
+        pooch.HTTPDownloader(progressbar=bar, timeout=_TIMEOUT_SECONDS)(url, target, cache)
+    if member:
+        Path(target).write_bytes(_citations(target, member))
 
 
-def _provide(benchmark: Benchmark, target: Path) -> None:
-    """Download `target`, unless it is there and sound."""
-    expected = checksums()[f"{target.parent.name}/{target.name}"]
-    url = benchmark.url.format(folder=target.parent.name, file=target.name)
-    advice = f"Try again, or set GRSNN_DATA to a folder that holds {target.parent.name}/{target.name}."
-    try:
-        if target.is_file() and digest(benchmark, target.read_bytes()) == expected:
-            return
-        target.parent.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(
-            f"cannot use {target} ({error.strerror}). Set GRSNN_CACHE to another folder."
-        ) from error
-    try:
-        content = _download(url, benchmark.member)
-    except Exception as error:  # requests, tarfile and zlib share no base class
-        raise InputError(f"cannot download {url} ({textwrap.shorten(str(error), 160)}). {advice}") from error
-    if digest(benchmark, content) != expected:
-        raise InputError(f"{url} does not match its checksum, so it was not kept. {advice}")
-    with atomic_write(target) as file:
-        file.write(content)
-
-
-def _download(url: str, member: str | None) -> bytes:
-    import pooch
-
-    with tempfile.TemporaryDirectory() as folder, silenced(pooch.get_logger()):
-        downloader = pooch.HTTPDownloader(timeout=_TIMEOUT_SECONDS)
-        path = Path(pooch.retrieve(url, None, "download", folder, downloader=downloader))
-        return _citations(path, member) if member else path.read_bytes()
-
-
-def _citations(archive: Path, member: str) -> bytes:
-    """A LINQS list of citations as `id<tab>id` lines. The archive is read, never unpacked to the disk."""
+def _citations(archive: str, member: str) -> bytes:
+    """A LINQS list of citations as sorted `id<tab>id` lines. The archive is never unpacked to the disk."""
     with tarfile.open(archive) as tar:
         for entry in tar:
             wanted = entry.isfile() and Path(entry.name).name == member and entry.size <= _LARGEST_MEMBER
             if wanted and (file := tar.extractfile(entry)):
                 text = file.read()
                 # PubMed's rows are `number paper:id | paper:id`, below two of headings.
-                pairs = re.findall(rb"paper:(\d+)\s+\|\s+paper:(\d+)", text) or map(
-                    bytes.split, text.splitlines()
-                )
-                return b"".join(b"\t".join(pair) + b"\n" for pair in pairs if pair)
+                pubmed_pairs = re.findall(rb"paper:(\d+)\s+\|\s+paper:(\d+)", text)
+                pairs = pubmed_pairs or [line.split() for line in text.splitlines()]
+                return b"".join(sorted(b"\t".join(pair) + b"\n" for pair in pairs if pair))
     raise tarfile.TarError(f"the archive has no {member}")

@@ -3,9 +3,12 @@ import io
 import tarfile
 import threading
 from http.server import BaseHTTPRequestHandler, HTTPServer
+from types import SimpleNamespace
+from unittest.mock import Mock
 
 import pytest
 
+from grsnn.core import progress
 from grsnn.core.data import catalogue
 from grsnn.core.data.catalogue import BENCHMARKS, Benchmark
 from grsnn.core.data.loading import load_data
@@ -17,14 +20,20 @@ EDGES = b"1\t2\n2\t3\n3\t4\n"
 
 @pytest.fixture
 def served(monkeypatch, tmp_path):
-    """The files of a loopback server, by path. The only benchmarks are `flat` and `packed`, from there."""
+    """The files of a loopback server, by path. The only benchmarks are `flat` and `packed`, from there.
+
+    A list gives the content of one answer after another, with None for a failure.
+    """
     files = {}
 
     class Handler(BaseHTTPRequestHandler):
         def do_GET(self):
-            self.send_response(200 if self.path in files else 404)
+            content = files.get(self.path)
+            if isinstance(content, list):
+                content = content.pop(0)
+            self.send_response(404 if content is None else 200)
             self.end_headers()
-            self.wfile.write(files.get(self.path, b""))
+            self.wfile.write(content or b"")
 
         def log_message(self, *_):
             pass
@@ -36,9 +45,12 @@ def served(monkeypatch, tmp_path):
             "flat": Benchmark("Flat", url + "/{folder}/{file}", ("edges.txt",)),
             "packed": Benchmark("Packed", f"{url}/packed.tgz", ("edges.txt",), member="a.cites"),
         }
-        sums = dict.fromkeys(["Flat/edges.txt", "Packed/edges.txt"], hashlib.sha256(EDGES).hexdigest())
+        registry = tmp_path / "registry"
+        checksum = hashlib.sha256(EDGES).hexdigest()
+        registry.write_text(f"Flat/edges.txt {checksum}\nPacked/edges.txt {checksum}\n")
         monkeypatch.setattr(catalogue, "BENCHMARKS", benchmarks)
-        monkeypatch.setattr(catalogue, "checksums", lambda: sums)
+        monkeypatch.setattr(catalogue, "REGISTRY", registry)
+        monkeypatch.setattr("pooch.core.time", SimpleNamespace(sleep=lambda _: None))
         monkeypatch.delenv("GRSNN_DATA", raising=False)
         monkeypatch.setenv("GRSNN_CACHE", str(tmp_path))
         monkeypatch.setenv("no_proxy", "127.0.0.1")
@@ -94,6 +106,24 @@ def test_a_bad_download_is_refused_and_not_kept(served, tmp_path, name, files, m
     assert not list(tmp_path.glob("*/*"))
 
 
+def test_a_failed_download_is_tried_again_and_shows_progress(served):
+    served["/Flat/edges.txt"] = [None, EDGES[:4], EDGES]
+    listener = Mock()
+    token = progress.listener.set(listener)
+    try:
+        assert load_data("flat").listed == 3
+    finally:
+        progress.listener.reset(token)
+    assert listener.begin.call_args.args[0].startswith("Downloading edges.txt")
+    assert listener.advance.called and listener.end.call_count == 3
+
+
+def test_a_cache_that_cannot_be_used_is_named(served, tmp_path, monkeypatch):
+    monkeypatch.setenv("GRSNN_CACHE", str(tmp_path / "registry"))
+    with pytest.raises(InputError, match="Set GRSNN_CACHE"):
+        load_data("flat")
+
+
 def test_names(tmp_path, monkeypatch):
     monkeypatch.setenv("GRSNN_DATA", str(tmp_path))
     monkeypatch.chdir(tmp_path)
@@ -110,10 +140,13 @@ def test_names(tmp_path, monkeypatch):
 def test_each_benchmark_matches_its_checksums_and_loads_without_warnings(shared, monkeypatch, name):
     monkeypatch.setenv("GRSNN_DATA", str(shared / "data"))
     benchmark = BENCHMARKS[name]
+    lines = catalogue.REGISTRY.read_text().splitlines()
+    checksums = dict(line.split() for line in lines if not line.startswith("#"))
     for path in (f"{folder}/{file}" for folder in benchmark.folders for file in benchmark.files):
-        assert (
-            catalogue.digest(benchmark, (shared / "data" / path).read_bytes()) == catalogue.checksums()[path]
-        )
+        content = (shared / "data" / path).read_bytes()
+        if benchmark.member:
+            content = b"".join(sorted(content.splitlines(keepends=True)))
+        assert hashlib.sha256(content).hexdigest() == checksums[path]
     data = load_data(name)
     assert (data.name, bool(data.inductive)) == (benchmark.folder, benchmark.inductive)
     assert not any(note.startswith("warning") for note in data.notes)
