@@ -27,6 +27,8 @@ Fact = tuple[str, str, str]
 
 @dataclass
 class _Family:
+    """A family tree: each child's two parents, and the married couples."""
+
     parents: dict[str, tuple[str, str]] = field(default_factory=dict)
     couples: list[tuple[str, str]] = field(default_factory=list)
 
@@ -35,7 +37,7 @@ class _Family:
         return [other for other, theirs in self.parents.items() if theirs == mine and other != person]
 
     def facts(self) -> list[Fact]:
-        """(a, "parent", b) says that b is a's parent, and likewise for the others."""
+        """All the family's facts. (a, "parent", b) says that b is a's parent, and so on."""
         facts = [(a, "spouse", b) for couple in self.couples for a, b in itertools.permutations(couple)]
         for person, parents in self.parents.items():
             elders = [elder for parent in parents for elder in self.siblings(parent)]
@@ -52,11 +54,13 @@ class _Family:
 
 def family_facts(surname: str, seed: int) -> list[Fact]:
     """Everything that is true of three generations of one family."""
-    chance, family = random.Random(f"{surname} {seed}"), _Family()
+    chance = random.Random(f"{surname} {seed}")
+    family = _Family()
     names = (f"{first} {surname}" for first in chance.sample(_FIRST_NAMES.split(), 30))
     generation = [next(names)]
     for _ in range(2):
-        couples, generation = [(person, next(names)) for person in generation], []
+        couples = [(person, next(names)) for person in generation]
+        generation = []
         family.couples += couples
         for couple in couples:
             children = list(itertools.islice(names, chance.randint(3, 4)))
@@ -66,20 +70,20 @@ def family_facts(surname: str, seed: int) -> list[Fact]:
 
 
 def _dataset(name: str, facts: list[Fact], seed: int, inductive: Dataset | None = None) -> Dataset:
-    """Parents and spouses are all given; a share of what follows from them is held out."""
+    """The data set of `facts`: all parents and spouses are given, and a share of the rest is held out."""
     entities = tuple(sorted({fact[0] for fact in facts}))
     triples = np.array(
         [(entities.index(a), RELATIONS.index(r), entities.index(b)) for a, r, b in sorted(facts)]
     )
     derived = np.flatnonzero(~np.isin(triples[:, 1], [RELATIONS.index("parent"), RELATIONS.index("spouse")]))
     # Someone's grandparents are never given, so that the demo has a question whose answer is no fact.
-    grand = derived[triples[derived, 1] == RELATIONS.index("grandparent")]
-    asked = grand[triples[grand, 0] == triples[grand[0], 0]]
-    others = np.random.default_rng(seed).permutation(np.setdiff1d(derived, asked))[
-        : int(_HELD_OUT * len(derived))
-    ]
+    grandparents = derived[triples[derived, 1] == RELATIONS.index("grandparent")]
+    asked = grandparents[triples[grandparents, 0] == triples[grandparents[0], 0]]
+    shuffled = np.random.default_rng(seed).permutation(np.setdiff1d(derived, asked))
+    others = shuffled[: int(_HELD_OUT * len(derived))]
     cut = len(others) // 2 if inductive else 0  # the unseen family is for testing only
-    valid, test = others[:cut], np.concatenate([asked, others[cut:]])
+    valid = others[:cut]
+    test = np.concatenate([asked, others[cut:]])
     graph = Graph(entities, RELATIONS, np.delete(triples, np.concatenate([valid, test]), axis=0))
     return Dataset(name, graph, triples[valid], triples[test], inductive)
 
@@ -92,6 +96,6 @@ def families(seed: int = 0) -> Dataset:
 
 
 def save_family(data: Dataset, path: PathLike) -> None:
-    """Write the facts as a TSV."""
+    """Write the facts of a family's data set as a TSV, without the held-out ones."""
     people = data.graph.entities
     write_text(path, "".join(f"{people[a]}\t{RELATIONS[r]}\t{people[b]}\n" for a, r, b in data.graph.triples))
