@@ -1,7 +1,7 @@
 """Readers for the files and objects that users bring. Parsers from other projects are imported on first use.
 
-A `Source` gives a file's text, `formats` picks its reader, and each reader gives a `Listing`. A table goes
-through `Cells` (its rows as text), then `header` and `layout` (what its columns mean), to `tables`.
+A `Source` gives a file's text, `formats` picks its reader, and each reader gives a `Listing`. A new
+format is one function from a `Source` to a `Listing`, and one row in `formats.READERS`.
 """
 
 from grsnn.core.data.readers.labels import read_names, warn_if_unused

@@ -10,7 +10,7 @@ from grsnn.core.data.readers.listing import Listing
 from grsnn.core.data.readers.matrix import read_matrix
 from grsnn.core.data.readers.pajek import read_pajek
 from grsnn.core.data.readers.source import Source, format_suffix
-from grsnn.core.data.readers.tables import TYPED_TABLES, read_sif, read_table
+from grsnn.core.data.readers.tables.edges import TYPED_TABLES, read_sif, read_table
 from grsnn.core.options import spell
 
 TABLE_SUFFIXES = (".txt", ".tsv", ".csv", ".tab", ".edges", ".edgelist", ".triples", ".cites")
@@ -31,6 +31,7 @@ READERS: dict[str, Callable[[Source], Listing]] = {
     ".net": read_pajek,
     ".mtx": read_matrix,
 }
+_FEW_EDGES = 10
 _CONVERT = "Convert it to CSV, Turtle or GraphML."
 # Formats that are refused by name: their suffixes, what they are, and what to do.
 _NOT_READ = (
@@ -60,4 +61,8 @@ def read_file(source: Source) -> Listing:
             raise source.error(f"grsnn does not read {kind} ({suffix}). {advice} {otherwise}")
     if scheme := scheme_of(source.path):
         return read_coded(source, scheme)
-    return READERS.get(suffix, read_table)(source)
+    listing = READERS.get(suffix, read_table)(source)
+    if len(listing.relations) == len(listing.triples) > _FEW_EDGES and source.split is None:
+        advice = f"if those are ids, leave them out with {spell('columns')}"
+        return listing.with_notes(f"warning: {source.name}: each edge has a relation of its own; {advice}")
+    return listing

@@ -6,9 +6,9 @@ import re
 from collections.abc import Mapping, Sequence
 
 from grsnn.core.data.options import ReadOptions
-from grsnn.core.data.readers.cells import Cells, column_of
 from grsnn.core.data.readers.source import Source, show_warnings
-from grsnn.core.data.readers.tables import open_table
+from grsnn.core.data.readers.tables.cells import Cells, column_of
+from grsnn.core.data.readers.tables.edges import open_table
 from grsnn.core.data.readers.values import are_row_numbers
 from grsnn.core.data.readers.wording import shown
 from grsnn.core.files import PathLike

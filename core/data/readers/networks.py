@@ -9,7 +9,7 @@ from typing import Any
 from grsnn.core.data.readers.listing import Edge, Listing, collect
 from grsnn.core.data.readers.roles import NONE, ROLES, candidates, find, parse_columns
 from grsnn.core.data.readers.source import Source
-from grsnn.core.data.readers.suggestions import Column
+from grsnn.core.data.readers.tables.column import Column
 from grsnn.core.data.readers.values import are_directions, as_number
 from grsnn.core.data.readers.wording import listed, shown
 from grsnn.core.options import spell

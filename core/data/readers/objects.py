@@ -17,8 +17,8 @@ from grsnn.core.arrays import Array
 from grsnn.core.data.readers.listing import BATCH_ROWS, Edge, Listing, ListingBuilder, collect
 from grsnn.core.data.readers.networks import read_network
 from grsnn.core.data.readers.source import Source
-from grsnn.core.data.readers.tables import read_cells
-from grsnn.core.data.readers.typed import cell_text, columnar_cells
+from grsnn.core.data.readers.tables.edges import read_cells
+from grsnn.core.data.readers.tables.typed import cell_text, columnar_cells
 from grsnn.core.data.readers.wording import shown
 from grsnn.core.errors import InputError
 

@@ -5,10 +5,10 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from grsnn.core.data.options import ReadOptions
-from grsnn.core.data.readers.cells import Cells, Row
 from grsnn.core.data.readers.roles import ROLES, candidates
 from grsnn.core.data.readers.source import Source, show_warnings
-from grsnn.core.data.readers.tables import open_table
+from grsnn.core.data.readers.tables.cells import Cells, Row
+from grsnn.core.data.readers.tables.edges import open_table
 from grsnn.core.data.readers.wording import shown
 from grsnn.core.files import PathLike
 

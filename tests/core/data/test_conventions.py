@@ -57,6 +57,7 @@ def test_id_spaces_are_named_alike_in_all_splits(write):
     "text",
     [
         "% bip unweighted\n1 1\n1 2\n2 2\n",
+        "%bip unweighted\n1 1\n1 2\n2 2\n",
         "%  bip posweighted\n% 3 2 2\n1 1\t5 1200000000\n1 2\t3 1200000009\n2 2\t5 1200000099\n",
     ],
 )

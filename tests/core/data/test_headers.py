@@ -43,6 +43,10 @@ def quoted(rows):
         (table([("Unnamed: 0", "source", "target"), *numbered(PAIRS, 0)]), LINKS),
         (table([("", "town", "river"), *numbered(PAIRS[:3], 0)]), LINKS[:3]),
         (table([("column_1", "column_2", "column_3"), *RIVERS]), RIVERS),
+        (
+            table([("id", "parent"), *((n, n // 2) for n in range(1, 10))]),
+            [(str(n), "link", str(n // 2)) for n in range(1, 10)],
+        ),
         (table([("_c0", "_c1"), *PAIRS]), LINKS),
     ],
     ids=lambda value: value[:24] if isinstance(value, str) else "",
@@ -110,6 +114,7 @@ def test_a_skipped_row_that_could_be_an_edge_draws_a_warning(write, text, warnin
     "rows",
     [
         [("gene", "drug"), *((f"G{n}", f"D{n}") for n in range(5))],
+        [("source", "target", "label"), *((n, n + 1, f"e{n}") for n in range(12))],
         [("0", "1"), ("5", "1"), ("0", "7")],
         [(drug, illness, kind) for drug, kind, illness in CURES],
         numbered([(drug, illness) for drug, _, illness in CURES]),
@@ -137,6 +142,11 @@ UNCLEAR = {
     "weights": (LINKS, None, lambda n, h, r, t: (h, t, n % 3 + 1)),
     "ids": (CODED, None, lambda n, h, r, t: (h, r, t)),
     "ids with the relation last": (CODED, None, lambda n, h, r, t: (h, t, r)),
+    "ids with many weights": (
+        [(h, "link", t) for h, _, t in CODED],
+        None,
+        lambda n, h, r, t: (h, t, 100 + n // 9 * 7 + n * n % 17),
+    ),
     "ids with times": (CODED, None, lambda n, h, r, t: (h, r, t, 24 * (n // 4), -1)),
     "two sides": (CURES, None, lambda n, h, r, t: (f"e{n}", r, h, t, "atlas")),
     "an unknown relation": (RIVERS, "source target verb", lambda n, h, r, t: (h, t, r)),

@@ -125,6 +125,7 @@ def test_bad_columns(write, columns):
         ("ann\nbob\n", "line 1: .* single cell"),
         ("head,relation,tail\n", "no edges"),
         ("", "no edges"),
+        ("from,to,verb\n", "does not say"),
         ("é\tr\tb\n".encode() + b"\xe9\tr\tb\n", "line 1: .* others are not UTF-8"),
         (b"a\tr\tb\n\0\0\0", "line 2: .* binary"),
         (b"PK\x03\x04\x14\0\0\0\x08\0\xe1\xdc", "spreadsheet"),
@@ -221,7 +222,7 @@ def test_a_quoted_cell_may_cross_from_one_block_to_the_next(write):
 
 @given(st.data(), st.sampled_from(["\t", ",", " ", "::"]))
 def test_splitting_a_block_at_once_agrees_with_splitting_its_lines(tmp_path, data, delimiter):
-    from grsnn.core.data.readers import delimited
+    from grsnn.core.data.readers.tables import delimited
 
     cell = st.sampled_from(["a", "b", "é", "c d"] * 6 + ["", " a", "b\xa0", "#", "% x", '"a"', ":", "\f"])
     rows = data.draw(

@@ -7,15 +7,16 @@ from collections import deque
 from collections.abc import Iterator
 from itertools import chain
 
-from grsnn.core.data.readers.cells import Batch, Cells, Row, batches_of, commonest, trimmed
-from grsnn.core.data.readers.dialect import (
+from grsnn.core.data.readers.source import Block, Source, lines_of
+from grsnn.core.data.readers.tables.cells import Batch, Cells, Row, batches_of, commonest, trimmed
+from grsnn.core.data.readers.tables.dialect import (
     COMMENT_MARKS,
     EXCEL_HINT,
+    KONECT_BANNER,
     content_lines,
     find_dialect,
 )
-from grsnn.core.data.readers.source import Block, Source, lines_of
-from grsnn.core.data.readers.structured import refuse_structured_text
+from grsnn.core.data.readers.tables.structured import refuse_structured_text
 from grsnn.core.data.readers.wording import counted
 
 _FIRST_LINES = 200  # the dialect is judged on this many
@@ -118,6 +119,8 @@ class _Splitter:
         """`# text` is a comment, but `#hashtag` may be a name, in a row as wide as the others."""
         if not line.startswith(COMMENT_MARKS):
             return False
+        if KONECT_BANNER.fullmatch(line):
+            return True
         return line[1:2] == " " or len(trimmed(self.dialect.split(line))) != self._usual_width
 
     def _split_quoted(self, number: int, line: str) -> list[str]:

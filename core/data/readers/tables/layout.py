@@ -8,17 +8,17 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from grsnn.core.data.readers import conventions
-from grsnn.core.data.readers.cells import Cells, Row, column_of
-from grsnn.core.data.readers.header import (
+from grsnn.core.data.readers.roles import ENDS, NONE, ROLES, candidates, columns_option, find, parse_columns
+from grsnn.core.data.readers.tables import conventions
+from grsnn.core.data.readers.tables.cells import Cells, Row, column_of
+from grsnn.core.data.readers.tables.header import (
     find_header,
     is_default_header,
     is_index_name,
     possible_header,
     stands_out,
 )
-from grsnn.core.data.readers.roles import ENDS, NONE, ROLES, candidates, columns_option, find, parse_columns
-from grsnn.core.data.readers.suggestions import ask_for_columns
+from grsnn.core.data.readers.tables.suggestions import ask_for_columns
 from grsnn.core.data.readers.values import are_dates, are_numbers, are_records, are_row_numbers, is_number
 from grsnn.core.data.readers.wording import listed, shown
 from grsnn.core.errors import InputError
@@ -130,8 +130,9 @@ def _layout_by_names(cells: Cells, header: Row) -> Layout:
     columns = {role: places[0] for role, places in found.items()}
     unclaimed = [place for place in range(width) if place not in set_aside and place not in columns.values()]
     rivals = {role: places for role, places in found.items() if len(places) > 1}
-    if not found and len(unclaimed) == 2:
-        return Layout(dict(zip(ENDS, unclaimed, strict=True)), header, width)
+    places = [0, 1] if width == 2 else _places_beside_index(header, width)
+    if not found and len(places) == 2:
+        return Layout(dict(zip(ENDS, places, strict=True)), header, width)
     if rivals:
         role = next(iter(rivals))
         doubt = f"{listed([names[place] for place in rivals[role]])} could each be the {role}"

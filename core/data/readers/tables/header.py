@@ -6,9 +6,9 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 
-from grsnn.core.data.readers.cells import Cells, Row, column_of
-from grsnn.core.data.readers.dialect import COMMENT_MARKS
 from grsnn.core.data.readers.roles import ENDS, candidates, find, folded, names_both_ends
+from grsnn.core.data.readers.tables.cells import Cells, Row, column_of
+from grsnn.core.data.readers.tables.dialect import COMMENT_MARKS
 from grsnn.core.data.readers.values import are_numbers, are_row_numbers, are_whole_numbers, form_of, is_number
 from grsnn.core.data.readers.wording import shown
 

@@ -6,8 +6,8 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from grsnn.core.data.readers.dialect import content_lines
 from grsnn.core.data.readers.source import Source
+from grsnn.core.data.readers.tables.dialect import content_lines
 from grsnn.core.options import spell
 
 

@@ -2,107 +2,22 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
-from functools import cached_property
 from itertools import combinations, islice, product
 
-from grsnn.core import limits
 from grsnn.core.data.readers import values as kinds
-from grsnn.core.data.readers.cells import Cells, Row, column_of
-from grsnn.core.data.readers.header import is_default_header
 from grsnn.core.data.readers.roles import columns_option
+from grsnn.core.data.readers.tables.cells import Cells, Row, column_of
+from grsnn.core.data.readers.tables.column import EVIDENCE, Column
+from grsnn.core.data.readers.tables.header import is_default_header
 from grsnn.core.data.readers.wording import counted, shown
 from grsnn.core.errors import InputError
 from grsnn.core.options import spell
 
-_EVIDENCE = 4  # rows needed before distinct or consecutive values mean anything
 _SPREAD_ROWS = 3_000_000  # the sample is widened over this many, since files are often sorted by relation
 _MOST_COLUMNS = 40
 _SHOWN_COLUMNS = 12
-_TIME_WORDS = {"time", "timestamp", "ts", "date", "datetime", "year", "day", "month"}
-_SIDE_WORDS = {*"xyab12uv", "head", "tail", "source", "target", "src", "dst", "from", "to", "left", "right"}
-_SIDE_WORDS |= {"start", "end", "subject", "object"}
-
-
-@dataclass(frozen=True, eq=False)
-class Column:
-    """A sample of one column's values, and what they could be. `top` are those of consecutive rows."""
-
-    place: int
-    name: str
-    values: Sequence[str]
-    top: Sequence[str]
-
-    @cached_property
-    def distinct(self) -> set[str]:
-        return set(self.values)
-
-    @cached_property
-    def words(self) -> list[str]:
-        """The words of the name: `x`, `name` for `x_name` and `xName`."""
-        return [word.lower() for word in re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+", self.name)]
-
-    @cached_property
-    def is_numeric(self) -> bool:
-        return kinds.are_numbers(self.distinct)
-
-    @property
-    def is_unique(self) -> bool:
-        return len(self.distinct) == len(self.values) >= _EVIDENCE
-
-    @cached_property
-    def could_hold_names(self) -> bool:
-        """False for a constant, a row number, a date, a measurement, a record, and a column with gaps."""
-        is_constant = len(self.distinct) == 1 < len(self.values)
-        is_row_number = len(self.top) >= _EVIDENCE and kinds.are_row_numbers(self.top)
-        is_measurement = self.is_numeric and not kinds.are_whole_numbers(self.distinct)
-        has_gaps = not self.values or "" in self.distinct
-        is_other = kinds.are_records(self.distinct) or kinds.are_directions(self.distinct)
-        return not (is_constant or is_row_number or is_measurement or has_gaps or is_other or self._is_time)
-
-    @property
-    def could_be_relation(self) -> bool:
-        return self.could_hold_names and not self.is_unique and len(self.distinct) <= limits.RELATIONS
-
-    @property
-    def are_codes(self) -> bool:
-        """Whether the values are 0, 1, 2, ..., as relation ids are, and out of order, as times are not."""
-        if not kinds.are_whole_numbers(self.distinct):
-            return False
-        numbers = [int(value) for value in self.values]
-        return min(numbers) == 0 and max(numbers) < 2 * len(self.distinct) and numbers != sorted(numbers)
-
-    @property
-    def _is_time(self) -> bool:
-        if _TIME_WORDS.intersection(self.words) or kinds.are_dates(self.distinct):
-            return True
-        # Years, days as 20240131, and seconds or milliseconds since 1970.
-        patterns = (r"(1[89]|20)\d\d", r"(19|20)\d\d[01]\d[0-3]\d", r"(1\d|[7-9])\d{8}(\d{3})?")
-        is_late = self.place > 1  # the first two columns may be ids that look so
-        return is_late and any(all(re.fullmatch(form, value) for value in self.distinct) for form in patterns)
-
-    def overlap(self, other: Column) -> float:
-        """The share of the two columns' names that both have."""
-        return len(self.distinct & other.distinct) / len(self.distinct | other.distinct)
-
-    def is_twin_of(self, other: Column) -> bool:
-        """Whether the two names differ only in a side, as `x_name` and `y_name` do."""
-        different = set(self.words) ^ set(other.words)
-        return len(different) == 2 and different <= _SIDE_WORDS and len(self.words) == len(other.words)
-
-    def is_named_like(self, other: Column) -> bool:
-        """Whether both hold ids of the same forms, as `gene12` and `gene345` are."""
-        forms, other_forms = ({kinds.form_of(value) for value in column.distinct} for column in (self, other))
-        return not self.is_numeric and forms == other_forms and len(forms) < len(self.distinct)
-
-    def is_alias_of(self, other: Column) -> bool:
-        """Whether the two repeat together, as an id and its title do."""
-        pairs = len(set(zip(self.values, other.values, strict=True)))
-        most_repeats = len(self.values) - min(len(self.distinct), len(other.distinct))
-        return most_repeats >= 2 and len(self.values) - pairs >= 0.8 * most_repeats
 
 
 def ask_for_columns(
@@ -134,13 +49,14 @@ def _is_adjacency_matrix(cells: Cells) -> bool:
     labels = first.cells[-len(below) :]
     if set(labels) == set(column_of(below, 0)) and len(first.cells) - len(below) in (0, 1):
         return True
-    is_square = cells.width > 2 and cells.width - len(below) in (0, 1)
-    diagonal = (
-        [row.cell(place) for place, row in enumerate(below, cells.width - len(below))] if is_square else []
-    )
-    has_zero_diagonal = cells.width > 3 and set(map(kinds.as_number, diagonal)) == {0}
+    label_columns = cells.width - len(below)
+    is_square = cells.width > 2 and label_columns in (0, 1)
+    if is_square and cells.width > 3:
+        diagonal = {kinds.as_number(row.cell(place)) for place, row in enumerate(below, label_columns)}
+        if diagonal == {0}:
+            return True
     is_binary = set(map(kinds.as_number, numbers - {""})) <= {0, 1}
-    return has_zero_diagonal or (is_binary and (is_square or cells.width > 4))
+    return is_binary and (is_square or cells.width > 4)
 
 
 def _sample_columns(cells: Cells, header: Row | None) -> list[Column]:
@@ -182,23 +98,21 @@ def _readings(columns: list[Column], named: Mapping[str, list[int]]) -> list[tup
     head, tail = ends
     untyped = {"head": head.place, "tail": tail.place}
     others = [column for column in free if column not in ends]
-    readings = [(untyped, "untyped edges")]
 
     relations = [column for column in proposed.get("relation", []) if column.could_be_relation]
-    if any(len(column.values) == 1 for column in proposed.get("relation", [])):
-        relations = proposed["relation"]
-    is_likely = bool(relations)
+    is_typed = bool(relations)
     if not relations and (guess := _likeliest_relation(others, columns, head, tail)):
         relations = [guess]
+        # In a wide table of two sides, a column with few values is as likely to describe one of them.
+        is_wide_guess = len(columns) > 4 and bool(head.name) and head in free and not head.overlap(tail)
         is_between = head.place < guess.place < tail.place
-        is_supported = len(columns) <= 4 or not head.name or head.overlap(tail) > 0 or head not in free
-        is_likely = is_between or (guess.are_codes if guess.is_numeric else is_supported)
-    typed = [(untyped | {"relation": column.place}, "head, relation and tail") for column in relations]
-    readings = typed + readings if is_likely else readings + typed
+        is_typed = is_between or (guess.are_codes if guess.is_numeric else not is_wide_guess)
+    readings = [(untyped | {"relation": column.place}, "head, relation and tail") for column in relations]
+    readings.insert(len(readings) if is_typed else 0, (untyped, "untyped edges"))
 
-    weights = proposed.get("weight") or [
-        column for column in others if column.is_numeric and len(columns) == 3
-    ]
+    weights = proposed.get("weight", [])
+    if len(columns) == 3:
+        weights = weights + [column for column in others if column.is_numeric]
     return readings + [(untyped | {"weight": column.place}, "weighted ones") for column in weights[:1]]
 
 
@@ -234,7 +148,8 @@ def _look_like_ids(columns: Sequence[Column]) -> bool:
     if [column.place for column in columns] != [0, 1, 2] or not all(column.is_numeric for column in columns):
         return False
     head, relation, tail = (len(column.distinct) for column in columns)
-    return relation <= head and relation < tail and not columns[0].name
+    has_few_relations = 2 * relation <= head or (relation <= head and len(columns[0].values) < 2 * EVIDENCE)
+    return has_few_relations and relation < tail and not columns[0].name
 
 
 def _largest_ends(usable: list[Column], proposed: Mapping[str, list[Column]]) -> tuple[Column, Column] | None:
@@ -266,7 +181,7 @@ def _likeliest_relation(
         return head.place < column.place < tail.place
 
     def describes_an_end(column: Column) -> bool:
-        is_alias = len(column.distinct) > _EVIDENCE and (column.is_alias_of(head) or column.is_alias_of(tail))
+        is_alias = len(column.distinct) > EVIDENCE and (column.is_alias_of(head) or column.is_alias_of(tail))
         return is_alias or any(map(column.is_twin_of, columns))
 
     def is_quantity(column: Column) -> bool:

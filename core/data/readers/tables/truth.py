@@ -5,12 +5,12 @@ from __future__ import annotations
 from dataclasses import replace
 from itertools import compress
 
-from grsnn.core.data.readers import conventions
-from grsnn.core.data.readers.cells import Batch, Cells
-from grsnn.core.data.readers.header import is_default_header
-from grsnn.core.data.readers.layout import Layout, chosen_columns, place_of
 from grsnn.core.data.readers.listing import Listing, collect
 from grsnn.core.data.readers.roles import NONE, column_entry, columns_option
+from grsnn.core.data.readers.tables import conventions
+from grsnn.core.data.readers.tables.cells import Batch, Cells
+from grsnn.core.data.readers.tables.header import is_default_header
+from grsnn.core.data.readers.tables.layout import Layout, chosen_columns, place_of
 from grsnn.core.data.readers.values import TRUTH_WORDS
 from grsnn.core.data.readers.wording import counted, shown
 from grsnn.core.options import spell
@@ -38,14 +38,11 @@ class TruthColumn:
         if entry == NONE:
             return None
         if entry is None:
-            taken = dict(layout.columns)
-            if (
-                not chosen
-                and "relation" in taken
-                and conventions.is_truth_name(layout.name(taken["relation"]))
-            ):
-                del taken["relation"]  # a `label` of 0 and 1
-            place = conventions.truth_column(cells, layout.header, taken.values())
+            taken = set(layout.columns.values())
+            relation = layout.columns.get("relation")
+            if relation is not None and not chosen and conventions.is_truth_name(layout.name(relation)):
+                taken.remove(relation)  # it may be a `label` of 0 and 1
+            place = conventions.truth_column(cells, layout.header, taken)
             return None if place is None else cls(cells, layout, place)
         place = place_of(entry, layout.names)
         if place is not None and 0 <= place < cells.width:
@@ -66,34 +63,40 @@ class TruthColumn:
 
     def applied_to(self, listing: Listing) -> Listing:
         """`listing`, without its false triples if the column is found to mark them."""
-        layout = self._layout
-        name = layout.name(self._place)
-        is_named = self._chosen or conventions.is_truth_name(name)
-        is_relation = layout.columns.get("relation") == self._place
-        is_split = self._source.split is not None
         false_count = self._values.count(False)
-        if None in self._values or not (is_named or 0 < false_count < len(self._values)):
+        has_both = 0 < false_count < len(self._values)
+        if None in self._values or not (has_both or self._is_named):
             return listing
-        prefix = f"warning: {listing.name}:"
+        layout = self._layout
         column = column_entry(self._place, layout.names)
-        marks = f"{counted(false_count, 'row')} that column {column} marks as false"
-        if is_relation:
-            applies = is_split
-        else:
-            applies = is_named or (is_split and (not name or is_default_header(layout.names)))
-        if not applies:
+        rows = f"{counted(false_count, 'row')} that column {column} marks as false"
+        if not self._marks_false_triples():
             columns = {role: place for role, place in layout.columns.items() if place != self._place}
             option = columns_option(columns | {"truth": self._place}, layout.names)
-            advice = f"if they are false triples, give {option}"
-            return listing.with_notes(f"{prefix} kept {marks}; {advice}") if false_count else listing
+            warning = f"warning: {listing.name}: kept {rows}; if they are false triples, give {option}"
+            return listing.with_notes(warning) if false_count else listing
 
-        listing = replace(listing, plain=listing.plain or is_relation)
-        true_edges = collect(self._source, compress(listing.edges(), self._values), "")
-        listing = replace(
-            true_edges, directed=listing.directed, id_spaces=listing.id_spaces, notes=listing.notes
+        note = f"{listing.name}: skipped {rows}"
+        if false_count and not self._chosen:
+            note = f"warning: {note}; to keep them, add truth={NONE} to {spell('columns')}"
+        edges = replace(listing, plain=listing.plain or self._is_relation).edges()
+        kept = collect(self._source, compress(edges, self._values), "")
+        return replace(
+            kept, directed=listing.directed, id_spaces=listing.id_spaces, notes=(*listing.notes, note)
         )
-        if self._chosen or not false_count:
-            return listing.with_notes(f"{listing.name}: skipped {marks}")
-        return listing.with_notes(
-            f"{prefix} skipped {marks}; to keep them, add truth={NONE} to {spell('columns')}"
-        )
+
+    @property
+    def _is_named(self) -> bool:
+        return self._chosen or conventions.is_truth_name(self._layout.name(self._place))
+
+    @property
+    def _is_relation(self) -> bool:
+        """Whether the header's `label` was taken for the relation, before its values were known."""
+        return self._layout.columns.get("relation") == self._place
+
+    def _marks_false_triples(self) -> bool:
+        if self._chosen:
+            return True
+        if self._source.split is None:
+            return self._is_named and not self._is_relation and True in self._values
+        return self._is_named or not self._layout.name(self._place) or is_default_header(self._layout.names)

@@ -10,9 +10,9 @@ from numbers import Integral, Real
 from typing import Any
 from uuid import UUID
 
-from grsnn.core.data.readers.cells import Batch, Cells, Row, batches_of, trimmed
 from grsnn.core.data.readers.listing import BATCH_ROWS
 from grsnn.core.data.readers.source import Source
+from grsnn.core.data.readers.tables.cells import Batch, Cells, Row, batches_of, trimmed
 from grsnn.core.data.readers.values import as_number
 from grsnn.core.data.readers.wording import counted, listed, shown
 

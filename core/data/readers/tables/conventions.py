@@ -5,10 +5,10 @@ from __future__ import annotations
 import re
 from collections.abc import Collection, Mapping, Sequence
 
-from grsnn.core.data.readers.cells import Cells, Row, column_of
-from grsnn.core.data.readers.dialect import KONECT_BANNER
-from grsnn.core.data.readers.header import is_index_name
 from grsnn.core.data.readers.roles import ENDS, candidates, folded, id_space
+from grsnn.core.data.readers.tables.cells import Cells, Row, column_of
+from grsnn.core.data.readers.tables.dialect import KONECT_BANNER
+from grsnn.core.data.readers.tables.header import is_index_name
 from grsnn.core.data.readers.values import (
     are_directions,
     are_row_numbers,

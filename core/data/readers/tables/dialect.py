@@ -9,8 +9,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from grsnn.core.data.options import DELIMITER_NAMES
-from grsnn.core.data.readers.cells import commonest
 from grsnn.core.data.readers.source import Source, format_suffix
+from grsnn.core.data.readers.tables.cells import commonest
 from grsnn.core.options import spell
 
 COMMENT_MARKS = ("#", "%")

@@ -6,16 +6,16 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from grsnn.core.data.readers import conventions
-from grsnn.core.data.readers.cells import Batch, Cells, Row, batches_of
-from grsnn.core.data.readers.delimited import delimited_cells
-from grsnn.core.data.readers.header import stands_out
-from grsnn.core.data.readers.layout import Layout, find_layout
 from grsnn.core.data.readers.listing import Listing, ListingBuilder
 from grsnn.core.data.readers.roles import ENDS, ROLES, column_entry, columns_option, names_both_ends
 from grsnn.core.data.readers.source import Source, format_suffix
-from grsnn.core.data.readers.truth import TruthColumn
-from grsnn.core.data.readers.typed import excel_cells, parquet_cells
+from grsnn.core.data.readers.tables import conventions
+from grsnn.core.data.readers.tables.cells import Batch, Cells, Row, batches_of
+from grsnn.core.data.readers.tables.delimited import delimited_cells
+from grsnn.core.data.readers.tables.header import stands_out
+from grsnn.core.data.readers.tables.layout import Layout, find_layout
+from grsnn.core.data.readers.tables.truth import TruthColumn
+from grsnn.core.data.readers.tables.typed import excel_cells, parquet_cells
 from grsnn.core.data.readers.values import is_number
 from grsnn.core.data.readers.wording import counted, shown
 from grsnn.core.errors import InputError
