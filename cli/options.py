@@ -66,13 +66,11 @@ Data = Annotated[str, argument("DATA", "A graph file, a folder of splits, or a b
 ModelFile = Annotated[Path, argument("MODEL", "A model.pt from grsnn train.")]
 NetworkFile = Annotated[Path, argument("NETWORK", "A .grsnn file from grsnn-compile.")]
 ModelOrNetworkFile = Annotated[Path, argument("MODEL|NETWORK", "A model.pt or a .grsnn file.")]
-Subject = ModelOrNetworkFile
 ModelOutput = Annotated[Path, option("The model file to write.", "-o", "--output")]
 Json = Annotated[bool, option("Print one JSON object and nothing else.", "--json")]
 Columns = Annotated[str | None, flag(COLUMNS)]
 OtherGraph = Annotated[str | None, flag(GRAPH, metavar="DATA")]
 Threads = Annotated[int | None, flag(THREADS)]
-Device = Annotated[str, option("cpu, cuda or cuda:N. A GPU uses the plain PyTorch path.")]
 Layout = Annotated[str, flag(LAYOUT)]
 Synapses = Annotated[str, flag(SYNAPSES)]
 Relation = Annotated[str | None, option("The relation; not needed if the graph has only one.")]

@@ -16,7 +16,7 @@ from grsnn.core.arrays import Array
 from grsnn.core.dataset import Dataset
 from grsnn.core.errors import GrsnnError
 from grsnn.core.options import spell
-from grsnn.model.fixedpoint import DECAY_BITS, HEADROOM, IntegerLayer, RangeUsage, Scale
+from grsnn.model.fixedpoint import DECAY_BITS, HEADROOM, IntegerLayer, RangeUsage, Scale, range_load
 from grsnn.simulate.evaluation import sample_queries
 
 CALIBRATION_QUERIES = 64
@@ -80,7 +80,7 @@ def proven_load(layer: IntegerLayer, degree: int, steps: int, target: Target) ->
     peak_input = (degree * int(worst_edge) << layer.scale.shift) + int(np.abs(layer.bias).max())
     decay = layer.decay / (1 << DECAY_BITS)
     peak_current = peak_input * sum(decay**age for age in range(steps))
-    return target.load(peak_input, peak_current)
+    return range_load(peak_input, peak_current, target.ranges)
 
 
 @dataclass(frozen=True, eq=False)
@@ -153,7 +153,7 @@ class _ScaleSearch:
         scale = candidates[0]
         while True:
             usage = self._run_queries(scale, fan_in)
-            load = self.target.load(usage.peak_input, usage.peak_current)
+            load = range_load(usage.peak_input, usage.peak_current, self.target.ranges)
             headroom = 1 if scale == self.trained_scale else HEADROOM
             if load * headroom > 1:
                 if scale.threshold == 1:

@@ -19,7 +19,7 @@ from grsnn.model.fixedpoint import STATE_SHIFT
 # What a core has a limited amount of. Arrays with a resource axis are in this order.
 RESOURCES = ("neurons", "words", "synapse_words", "input_axons", "output_axons")
 # Lava's arithmetic is fixed, so its widths can only be narrowed.
-_RANGES = {
+_BOUNDS = {
     "max_delay": (0, limits.DELAY),
     "weight_bits": limits.WEIGHT_BITS,
     "input_bits": (8, 16),
@@ -37,7 +37,7 @@ class Target:
 
     def __post_init__(self) -> None:
         for name in _defaults().keys() - {"boards"}:
-            require_range(name, self[name], *_RANGES.get(name, (1, 10**9)))
+            require_range(name, self[name], *_BOUNDS.get(name, (1, 10**9)))
         if not isinstance(self["boards"], dict):
             raise InputError('boards must be written as {value = {"name" = chips}}.')
         for name, chips in self["boards"].items():
@@ -51,11 +51,12 @@ class Target:
         """What a core holds of each of `RESOURCES`."""
         return np.array([self[f"{resource}_per_core"] for resource in RESOURCES])
 
-    def load(self, peak_input: float, peak_current: float) -> float:
-        """The larger share of its range that either takes. Both are in input units."""
-        input_max = (1 << self["input_bits"] - 1) - 1
-        current_max = (1 << self["state_bits"] - 1 - STATE_SHIFT) - 1
-        return max(peak_input / input_max, peak_current / current_max)
+    @property
+    def ranges(self) -> tuple[int, int]:
+        """The largest summed input and the largest current that the chip holds, in input units."""
+        input_bits = self["input_bits"] - 1  # without the sign
+        current_bits = self["state_bits"] - 1 - STATE_SHIFT
+        return (1 << input_bits) - 1, (1 << current_bits) - 1
 
     def smallest_board(self, chips: int) -> str | None:
         """The name of the smallest system with at least `chips` chips, if there is one."""

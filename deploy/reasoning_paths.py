@@ -4,16 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from grsnn.core.arrays import Array
-from grsnn.core.errors import InputError
-from grsnn.core.files import PathLike, atomic_write, require_writable
+from grsnn.core.files import PathLike, atomic_write, format_of, require_writable
 
-PICTURES = (".png", ".svg", ".pdf")
+PICTURES = ("png", "svg", "pdf")
 
 
 @dataclass(frozen=True)
@@ -64,15 +62,14 @@ class Explanation:
     def save_plot(self, path: PathLike, labels: Mapping[str, str] | None = None) -> None:
         """Draw each path with the spikes along it, as .png, .svg or .pdf. `labels` rename entities."""
         require_picture_path(path)
-        picture = _drawn(self, labels or {}, Path(path).suffix.lower().removeprefix("."))
+        picture = _drawn(self, labels or {}, format_of(path, PICTURES))
         with atomic_write(path) as file:
             file.write(picture)
 
 
 def require_picture_path(path: PathLike) -> None:
     """Refuse a path that names no picture format, or cannot be written."""
-    if Path(path).suffix.lower() not in PICTURES:
-        raise InputError(f"cannot tell the format of {path}; end its name in {', '.join(PICTURES)}.")
+    format_of(path, PICTURES)
     require_writable(path)
 
 

@@ -23,6 +23,7 @@ DECAY_MAX = (1 << DECAY_BITS) - 1
 STATE_SHIFT = 6  # from input units to state units
 STATE_LIMIT = 1 << 23
 INPUT_MAX = (1 << 15) - 1
+LAVA_RANGES = (INPUT_MAX, STATE_LIMIT >> STATE_SHIFT)  # of the input and the current, in input units
 INJECTION_MAX = (1 << 12) - 1  # the LIF bias has a 13-bit signed mantissa
 EXPONENT_MAX = 7
 THRESHOLD_MAX = 1 << 11  # leaves the voltage room for 64 thresholds; a finer grid gains nothing
@@ -69,6 +70,12 @@ class Scale:
         return real_threshold / (self.threshold << STATE_SHIFT)
 
 
+def range_load(peak_input: float, peak_current: float, ranges: tuple[int, int]) -> float:
+    """The larger share that either peak takes of its range. Above 1 it overflows. All are in input units."""
+    largest_input, largest_current = ranges
+    return max(peak_input / largest_input, peak_current / largest_current)
+
+
 @dataclass(frozen=True)
 class RangeUsage:
     """The largest magnitudes that a run reached, and how often it left the chip's ranges.
@@ -94,8 +101,8 @@ class RangeUsage:
 
     @property
     def load(self) -> float:
-        """The larger of the two peaks, as a share of its range."""
-        return max(self.peak_input / INPUT_MAX, self.peak_current / (STATE_LIMIT >> STATE_SHIFT))
+        """The larger of the two peaks, as a share of its range in Lava."""
+        return range_load(self.peak_input, self.peak_current, LAVA_RANGES)
 
     def overflows(self) -> dict[str, int]:
         """The three counts, under the keys that results and reports give them."""

@@ -38,7 +38,7 @@ def _evaluation_table(result: "Evaluation") -> Table:
 
 
 def evaluate(
-    subject: o.Subject,
+    runnable: o.ModelOrNetworkFile,
     data: Annotated[str | None, flag(EVALUATION_DATA, metavar="DATA")] = None,
     split: Annotated[str, flag(SPLIT)] = SPLIT.default,
     filter: Annotated[str, flag(FILTER)] = FILTER.default,
@@ -55,7 +55,7 @@ def evaluate(
     from grsnn.deploy import evaluate
 
     result = evaluate(
-        subject,
+        runnable,
         data,
         columns=columns,
         split=split,
