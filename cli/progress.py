@@ -18,6 +18,8 @@ LOG_SECONDS = 20  # between lines of progress, where standard error is no termin
 
 @dataclass
 class _LoggedTask:
+    """Work under way, and when its last line was printed."""
+
     label: str
     total: int | None
     done: int

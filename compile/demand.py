@@ -85,6 +85,7 @@ class Demand:
 
     @cached_property
     def synapse_bits(self) -> SynapseBits:
+        """The size of each kind of synapse: a fixed overhead, its weight, and its delay if it has one."""
         overhead = self.target["synapse_overhead_bits"]
         longest_into_relay = max(self.longest_delay - 1, 0)
         return SynapseBits(

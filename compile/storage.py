@@ -80,6 +80,7 @@ def write_fields(
 
 
 def _write_archive(path: PathLike, header: str, folders: Mapping[str, Mapping[str, Array]]) -> None:
+    """Write the header, and each array as `folder/name.npy`."""
     with atomic_write(path) as file, zipfile.ZipFile(file, "w") as archive:
         # A ZipInfo has a fixed date, so the same network gives the same bytes.
         archive.writestr(zipfile.ZipInfo(NETWORK_HEADER), header, zipfile.ZIP_DEFLATED)

@@ -75,6 +75,7 @@ def placement_tables(report: Mapping[str, Any]) -> list[Table]:
 
 
 def _board_table(report: Mapping[str, Any]) -> Table:
+    """The cores and chips, the axons between them, and the cost of changing the query relation."""
     axons = report["axons"]
     leaving = f"{axons['between_cores']:,} between cores, {axons['between_chips']:,} between chips"
     change = report["relation_change"]
@@ -91,6 +92,7 @@ def _board_table(report: Mapping[str, Any]) -> Table:
 
 
 def _core_table(resources: Mapping[str, Any]) -> Table:
+    """The mean and the largest use of each of a core's resources, beside its limit."""
     rows = [
         [
             name.replace("_", " ").capitalize(),

@@ -30,14 +30,16 @@ def engine_for(
     """
     on_gpu = str(device) != "cpu"
     chosen = BACKENDS[BACKEND.checked(backend) or _fastest(runnable, on_gpu)]
-    if "layout" not in chosen.options and (layout, synapses) != (LAYOUT.default, SYNAPSES.default):
-        raise InputError(f"{spell('layout')} and {spell('synapses')} apply to {_takers('layout')} only.")
+    given = {"layout": layout, "synapses": synapses, "threads": threads, "device": device}
+    for option in (LAYOUT, SYNAPSES):
+        name = option.name
+        if given[name] != option.default and name not in chosen.options:
+            raise InputError(f"{spell(name)} applies to {_takers(name)} only.", parameter=name)
     if on_gpu and "device" not in chosen.options:
         raise InputError(
             f"only {_takers('device')} runs on a GPU; leave out {spell('backend')} or {spell('device')}."
         )
     chosen.require_installed()
-    given = {"layout": layout, "synapses": synapses, "threads": threads, "device": device}
     options = {name: given[name] for name in chosen.options}
     construct = load_function(chosen.engine)
     if chosen.target is None:

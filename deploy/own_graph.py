@@ -9,7 +9,7 @@ from grsnn.compile.network import Network
 from grsnn.core.files import PathLike
 from grsnn.deploy.loading import as_network
 from grsnn.deploy.questions import query_for
-from grsnn.deploy.sizing import choose_synapses
+from grsnn.deploy.sizing import require_room
 
 
 def lava_process(
@@ -25,7 +25,7 @@ def lava_process(
     """
     network = as_network(network)
     source, query_relation = query_for(network.graph, (head, relation, tail))
-    choose_synapses(network, "packed", "stock")
+    require_room(network, "packed", "stock", "Compile it for a smaller graph.")
     from grsnn.deploy.lava.component import Reasoner
     from grsnn.deploy.lava.stock import translate
 

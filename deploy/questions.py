@@ -67,6 +67,7 @@ class _LabelLookup:
                 self._entities_by_label.setdefault(labels.get(entity, entity), []).append(entity)
 
     def entity(self, name: str | None) -> str | None:
+        """The id that `name` stands for. Without labels it is left for the graph to check."""
         if name is None or not self._entities_by_label or name in self._graph.entities:
             return name
         if name not in self._entities_by_label:

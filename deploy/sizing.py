@@ -34,9 +34,20 @@ def choose_synapses(network: Network, layout: str, synapses: str) -> str:
         )
     if synapses == "auto":
         synapses = "sparse" if layout == "per-entity" or _can_expand(network) else "fused"
-    _require_processes(network, layout, synapses)
-    _require_memory(network, layout, synapses)
+    if layout == "per-entity":
+        advice = f"Use {spell('layout', 'packed')}."
+    elif synapses == "fused":
+        advice = f"Use {spell('backend', 'fast')}."
+    else:
+        advice = f"Use {spell('synapses', 'fused')}."
+    require_room(network, layout, synapses, advice)
     return synapses
+
+
+def require_room(network: Network, layout: str, synapses: str, advice: str) -> None:
+    """Raise `InputError`, ending in `advice`, unless this machine can hold the network built this way."""
+    _require_processes(network, layout, synapses, advice)
+    _require_memory(network, layout, synapses, advice)
 
 
 def _can_expand(network: Network) -> bool:
@@ -65,7 +76,7 @@ def process_count(network: Network, layout: str, synapses: str) -> int:
     return 3 + edges.entity_count * (1 + clock_projections) + edge_projections + 2 * len(network.relays)
 
 
-def _require_processes(network: Network, layout: str, synapses: str) -> None:
+def _require_processes(network: Network, layout: str, synapses: str, advice: str) -> None:
     """Refuse more OS processes, or more open files, than can be had."""
     import resource
 
@@ -76,26 +87,22 @@ def _require_processes(network: Network, layout: str, synapses: str) -> None:
         allowed = descriptors
     if processes > MOST_PROCESSES or descriptors > allowed:
         graph = network.graph
-        remedy = spell("synapses", "fused") if layout == "packed" else spell("layout", "packed")
         raise InputError(
             f"the {layout} layout of {len(graph.entities):,} entities and {len(graph.edges):,} edges needs "
             f"{processes:,} OS processes and about {descriptors:,} open files; "
-            f"the limits are {MOST_PROCESSES} and {allowed:,}. Use {remedy}."
+            f"the limits are {MOST_PROCESSES} and {allowed:,}. {advice}"
         )
 
 
-def _require_memory(network: Network, layout: str, synapses: str) -> None:
+def _require_memory(network: Network, layout: str, synapses: str, advice: str) -> None:
     """Refuse more memory, or more of the shared memory that holds Lava's channels, than is free."""
     processes = process_count(network, layout, synapses)
     private = processes * BYTES_PER_PROCESS + network.neurons * BYTES_PER_NEURON
-    if synapses == "fused":
-        buffer_slots = 0
-        advice = f"Use {spell('backend', 'fast')}."
-    else:
+    buffer_slots = 0
+    if synapses != "fused":
         private += network.synapses * BYTES_PER_SYNAPSE
         buffers = processes if layout == "packed" else 4
         buffer_slots = buffers * (network.config.longest_delay + 2)
-        advice = f"Use {spell('synapses', 'fused')}, with the packed layout."
     shared = 4 * CHANNEL_SLOTS * network.neurons * (10 + 2 * buffer_slots)
 
     what = f"running {network.neurons:,} neurons and {network.synapses:,} synapses this way in Lava"

@@ -107,6 +107,7 @@ class Counter:
         return np.column_stack([counts[name] for name in COUNTS])
 
     def _work_out_wiring(self, relation: int) -> _Wiring:
+        """The synapses of each neuron under a query relation, and the cores that they are on."""
         network = self.network
         edges = network.graph.edges
         types = network.graph.edge_types

@@ -146,6 +146,7 @@ class _EntityCosts:
         self._slice_costs = cache(self._work_out_slice_costs)
 
     def _work_out_slice_costs(self, low: int, high: int, relayed: bool) -> _SliceCosts:
+        """The costs of the neurons from `low` up to `high`, in an entity with relays or without."""
         demand = self._demand
         bits = demand.synapse_bits
         synapses = demand.connected[low:high].sum(axis=0)

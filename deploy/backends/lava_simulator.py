@@ -54,6 +54,7 @@ class LavaEngine(Engine):
         ]
 
     def _run(self, queries: Array, deliver: Callable[[QueryRun], object]) -> None:
+        """Run all jobs in one worker, and deliver each query as soon as its spikes arrive."""
         if not len(queries):
             return
         self._count_overflows(queries)

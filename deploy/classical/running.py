@@ -26,11 +26,12 @@ class WeightedGraph(NamedTuple):
     def of(cls, listing: Listing, directed: bool) -> WeightedGraph:
         """The edges of a file, whatever their relations. Of parallel edges the shortest is kept."""
         nodes = len(listing.entities)
-        senders, receivers = listing.triples[:, ::2].T.astype(np.int64)
-        lengths = np.ones(len(senders)) if listing.weights is None else listing.weights
+        ends = listing.triples[:, ::2].astype(np.int64)
+        lengths = np.ones(len(ends)) if listing.weights is None else listing.weights
         if not directed:
-            senders, receivers = np.append(senders, receivers), np.append(receivers, senders)
+            ends = np.concatenate([ends, ends[:, ::-1]])
             lengths = np.tile(lengths, 2)
+        senders, receivers = ends.T
         shortest_first = np.argsort(lengths, kind="stable")
         _, first_of_pair = np.unique((senders * nodes + receivers)[shortest_first], return_index=True)
         kept = shortest_first[first_of_pair]

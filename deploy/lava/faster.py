@@ -104,6 +104,7 @@ class GraphSynapsesModel(PyLoihiProcessModel):
         self._input = ops.aligned((edges.entity_count, self._sizes.lanes), np.int32)
 
     def run_spk(self) -> None:
+        """One step: send the waiting input, take the new spikes, and work out the next input."""
         network = self._network
         sizes = self._sizes
         n = network.config.neurons

@@ -87,6 +87,8 @@ def attach_host(
     references = {f"ref_{index}": variable for index, variable in enumerate(variables)}
 
     class HostProcess(AbstractProcess):
+        """A port to match each of the others' ports and variables."""
+
         def __init__(self) -> None:
             super().__init__()
             for others, port_type in ((senders, OutPort), (receivers, InPort), (references, RefPort)):
@@ -96,6 +98,8 @@ def attach_host(
     @implements(proc=HostProcess, protocol=LoihiProtocol)
     @requires(CPU)
     class HostModel(PyLoihiProcessModel):
+        """Calls the hooks in Lava's spiking phase and in its phase for management."""
+
         def _ports(self) -> Ports:
             return Ports(
                 senders=[getattr(self, name) for name in senders],

@@ -57,6 +57,7 @@ def translate(circuit: Circuit) -> ProcessGraph:
 
 
 def _neuron_process(population: Population) -> AbstractProcess:
+    """A `GradedVec` for relays, and otherwise a `LIF`."""
     if isinstance(population, RelayPopulation):
         return GradedVec(shape=(population.size,), vth=0)
     # Lava's decays are the share that is lost, and it adds one to that of the current.

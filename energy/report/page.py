@@ -34,6 +34,7 @@ def render_page(estimate: Estimate) -> str:
 
 
 def _tables(estimate: Estimate) -> dict[str, Any]:
+    """The tables that this estimate has figures for, by their names in the template."""
     found: dict[str, Any] = {"headline": tables.headline(estimate), "costs": tables.unit_costs(estimate)}
     if estimate.counted:
         found["breakdown"] = tables.breakdown(estimate, estimate.counted)
@@ -46,6 +47,7 @@ def _tables(estimate: Estimate) -> dict[str, Any]:
 
 
 def _pictures(estimate: Estimate) -> dict[str, bytes]:
+    """The pictures that this estimate has figures for, as SVG, by their names in the template."""
     found = {"comparison": figures.comparison(tables.energies_by_account(estimate))}
     if estimate.counted:
         found["components"] = figures.components(estimate.counted)

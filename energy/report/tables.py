@@ -54,6 +54,7 @@ def headline(estimate: Estimate) -> Table:
 
 
 def _headline_note(estimate: Estimate) -> str:
+    """What the figures rest on: the run, the spike rate and the cost table."""
     run = estimate.run
     sentences = ["Estimated, not measured."]
     if run:

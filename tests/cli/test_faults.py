@@ -110,8 +110,8 @@ def test_a_crashed_or_stalled_worker_is_reported_and_cleared_away(trained, monke
     monkeypatch.setattr("grsnn.deploy.session.IDLE_SECONDS", 4)
     before, family, memory = set(psutil.Process().children(recursive=True)), [], set()
 
-    def strike(trial):
-        if trial.index == 0:
+    def strike(run):
+        if run.index == 0:
             family.extend(
                 sorted(set(psutil.Process().children(recursive=True)) - before, key=lambda p: p.pid)
             )
@@ -135,9 +135,9 @@ def test_a_crashed_or_stalled_worker_is_reported_and_cleared_away(trained, monke
 def test_a_slow_reader_gets_the_results_of_a_worker_that_has_finished(trained):
     before = set(psutil.Process().children())
 
-    def linger(trial):
+    def linger(run):
         wait_for(lambda: not alive(set(psutil.Process().children()) - before))
-        return trial.spike_count
+        return run.spike_count
 
     assert min(LavaEngine(load_network(trained / "model.grsnn")).map(np.zeros((3, 2), int), linger)) > 0
 
@@ -145,7 +145,7 @@ def test_a_slow_reader_gets_the_results_of_a_worker_that_has_finished(trained):
 def test_the_deadline(trained, monkeypatch):
     monkeypatch.setenv("GRSNN_LAVA_TIMEOUT", "0.01")
     with pytest.raises(GrsnnError, match=r"no result in 0\.01 s"):
-        LavaEngine(load_network(trained / "model.grsnn")).map(np.zeros((1, 2), int), lambda trial: None)
+        LavaEngine(load_network(trained / "model.grsnn")).map(np.zeros((1, 2), int), lambda run: None)
 
 
 FLAT = """
@@ -158,16 +158,16 @@ from grsnn.deploy.backends.lava_simulator import LavaEngine
 resource.setrlimit(resource.RLIMIT_NOFILE, (1024, 1024))
 me, network = psutil.Process(), load_network(sys.argv[1])
 
-def census(trial=None):
+def census(run=None):
     family = me.children(recursive=True)
     return len(family), sum(process.num_fds() for process in [me, *family]), len(shared_memory_of(family))
 
 queries = np.column_stack([np.arange(400) % len(network.graph.entities), np.zeros(400, int)])
 engine = LavaEngine(network)
-engine.map(queries[:1], lambda trial: None)
+engine.map(queries[:1], lambda run: None)
 idle = census()
 # Lava runs ahead of its reader, so the queries after the 200th keep it there to be counted.
-during = engine.map(queries, lambda trial: census() if trial.index in (1, 100, 200) else None)
+during = engine.map(queries, lambda run: census() if run.index in (1, 100, 200) else None)
 assert during[1] == during[100] == during[200] and min(during[1]) > 0, during
 assert census() == idle and idle[0] == 0
 """

@@ -126,9 +126,11 @@ ARRAY_FAULTS = [
 
 
 def leaves(value):
-    for key, inner in value.items() if isinstance(value, dict) else ():
-        yield value, key
-        yield from leaves(inner)
+    """Each dictionary within a JSON value, with each of its keys."""
+    if isinstance(value, dict):
+        for key, inner in value.items():
+            yield value, key
+            yield from leaves(inner)
 
 
 @settings(max_examples=250)

@@ -35,8 +35,10 @@ def largest_error(graph, found):
 @given(**GRAPHS, lengths=st.sampled_from([None, [1, 2, 3], [63, 64, 200], [0.25, 1.5, 7.0]]))
 def test_distances_are_exact(seed, directed, lengths):
     graph = random_graph(seed, directed)
-    for edge in graph.edges if lengths else ():
-        graph.edges[edge]["weight"] = float(np.random.default_rng([seed, *map(int, edge)]).choice(lengths))
+    if lengths:
+        for edge in graph.edges:
+            random = np.random.default_rng([seed, *map(int, edge)])
+            graph.edges[edge]["weight"] = float(random.choice(lengths))
     assert paths(graph, "0", directed=directed).values == nx.single_source_dijkstra_path_length(graph, "0")
 
 

@@ -14,7 +14,7 @@ from samples import all_spikes, at_threshold, awkward_graph, chain, changed, gra
 from grsnn.compile import compile_model
 from grsnn.compile.simulation import fast_engine
 from grsnn.core import InputError
-from grsnn.deploy import evaluate, run, verify
+from grsnn.deploy import evaluate, lava_process, run, verify
 from grsnn.deploy.backends.lava_simulator import LavaEngine, read_spikes
 from grsnn.deploy.engines import engine_for
 from grsnn.deploy.session import lava_session
@@ -169,6 +169,8 @@ def test_layouts_that_cannot_fit_are_refused_with_the_numbers(monkeypatch):
     with pytest.raises(InputError, match=r"needs about .* GB .* synapses='fused'"):
         LavaEngine(network, "packed", "stock")
     assert LavaEngine(network).synapses == "fused"
+    with pytest.raises(InputError, match=r"is free\. Compile it for a smaller graph\.$"):
+        lava_process(network, "e0", "r0")  # which has no `synapses` to change
 
 
 def test_without_lava_the_message_has_the_command(monkeypatch, trained):

@@ -89,7 +89,9 @@ def chromium(tmp_path, *arguments):
         "headless disable-gpu disable-quic no-first-run disable-background-networking "
         "disable-component-update disable-sync"
     )
-    flags = [f"--{flag}" for flag in flags.split()] + ["--no-sandbox"] * (os.geteuid() == 0)
+    flags = [f"--{flag}" for flag in flags.split()]
+    if os.geteuid() == 0:
+        flags.append("--no-sandbox")
     command = [
         program,
         *flags,

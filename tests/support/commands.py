@@ -11,6 +11,7 @@ GRSNN = [sys.executable, "-m", "grsnn.cli"]
 
 
 def start(*arguments, **options):
+    """Start a command, with its output captured. `options` are for `Popen`."""
     return subprocess.Popen(
         [*GRSNN, *map(str, arguments)], stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, **options
     )
@@ -26,6 +27,8 @@ def wait_for(condition, seconds=120):
 
 
 def alive(processes):
+    """Those of the psutil processes that still run."""
+
     def running(process):
         try:
             return process.is_running() and process.status() != psutil.STATUS_ZOMBIE

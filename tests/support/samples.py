@@ -14,6 +14,7 @@ from grsnn.train import GRSNN, Model, ModelConfig
 
 
 def graph_of(triples, entities=None, relations=None, plain=False):
+    """A graph of index triples, with entities named e0, e1, ... and relations r0, r1, ..."""
     triples = np.array(triples, int).reshape(-1, 3)
     entities = entities or triples[:, ::2].max() + 1
     relations = relations or triples[:, 1].max() + 1
@@ -24,7 +25,8 @@ def graph_of(triples, entities=None, relations=None, plain=False):
 
 def awkward_graph(seed, entities=12, facts=16, relations=3, plain=False):
     """Random facts, with a hub (0), a self-loop, parallel edges, and an isolated entity (the last)."""
-    random, relations = np.random.default_rng(seed), 1 if plain else relations
+    random = np.random.default_rng(seed)
+    relations = 1 if plain else relations
     triples = random.integers((entities - 1, relations, entities - 1), size=(facts, 3)).tolist()
     triples += [(0, other % relations, other) for other in range(1, entities - 1)]
     triples += [(1, 0, 1), (1, 0, 2), (1, relations - 1, 2), (2, 0, 1)]
@@ -77,10 +79,12 @@ def at_threshold():
 
 
 def all_spikes(engine, queries):
-    return np.array(engine.map(np.array(queries), lambda trial: trial.spikes()))
+    """An engine's spikes as [query, entity, step, neuron]."""
+    return np.array(engine.map(np.array(queries), lambda run: run.spikes()))
 
 
 def some_queries(graph, seed=0, count=6, relations=2):
+    """Random rows of (source, query relation), which share a few relations."""
     random = np.random.default_rng(seed)
     kinds = random.integers(graph.edge_types, size=relations)
     return np.column_stack([random.integers(len(graph.entities), size=count), random.choice(kinds, count)])
