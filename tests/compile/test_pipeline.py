@@ -90,7 +90,7 @@ def test_a_delay_past_the_targets_limit_is_refused(tmp_path):
     (tmp_path / "chip.toml").write_text("max_delay = 3")
     with pytest.raises(GrsnnError, match="delay of 4 steps, and the target allows 3"):
         compile_model(lively_model(awkward_graph(0)), target_file=tmp_path / "chip.toml")
-    with pytest.raises(InputError, match="--max-delay is 63"):
+    with pytest.raises(InputError, match="max_delay is 63"):
         lively_model(awkward_graph(0), max_delay=63)
 
 
