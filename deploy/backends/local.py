@@ -5,15 +5,17 @@ from __future__ import annotations
 from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import islice
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from grsnn.compile.delay_network import DelayNetwork
 from grsnn.compile.network import Network
 from grsnn.compile.simulation import fast_engine
 from grsnn.core.arrays import Array
 from grsnn.core.graph import Graph
 from grsnn.model.model import Model
 from grsnn.simulate.engine import Engine
+
+if TYPE_CHECKING:  # it imports SciPy's sparse matrices, which running a network does not need
+    from grsnn.compile.delay_network import DelayNetwork
 
 
 def kernel_engine(runnable: Model | Network, graph: Graph, *, threads: int | None) -> Engine:
