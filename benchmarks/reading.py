@@ -93,7 +93,7 @@ def main() -> None:
         "--against", default=RELEASE_1, help="the commit to compare with (default: release 1)"
     )
     parser.add_argument("--lines", type=int, default=3_000_000)
-    parser.add_argument("--turns", type=int, default=5)
+    parser.add_argument("--turns", type=int, default=3)
     arguments = parser.parse_args()
     print("| Lines | Entities | CPU time before | Now | Ratio | Peak memory before | Now | Ratio |")
     print("|" + " --: |" * 8)
