@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
-from grsnn.core.options import COLUMNS, GRAPH, THREADS, Option, spelling
+from grsnn.core.options import COLUMNS, DELIMITER, ENCODING, GRAPH, THREADS, Option, spelling
 from grsnn.deploy.options import LAYOUT, SYNAPSES
 
 # The flags that are not simply their keyword with dashes.
@@ -45,11 +45,11 @@ def flag(declared: Option, *short_names: str, metavar: str | None = None) -> Any
     )
 
 
-def read_labels(path: Path | None) -> dict[str, str]:
+def read_labels(path: Path | None, encoding: str | None, delimiter: str | None) -> dict[str, str]:
     """The labels in the file that `--names` gives."""
     from grsnn.core.data.readers import read_names
 
-    return read_names(path) if path else {}
+    return read_names(path, encoding=encoding, delimiter=delimiter) if path else {}
 
 
 def option(help: str, *names: str, metavar: str | None = None) -> Any:
@@ -69,9 +69,11 @@ ModelOrNetworkFile = Annotated[Path, argument("MODEL|NETWORK", "A model.pt or a 
 ModelOutput = Annotated[Path, option("The model file to write.", "-o", "--output")]
 Json = Annotated[bool, option("Print one JSON object and nothing else.", "--json")]
 Columns = Annotated[str | None, flag(COLUMNS)]
+Encoding = Annotated[str | None, flag(ENCODING)]
+Delimiter = Annotated[str | None, flag(DELIMITER)]
 OtherGraph = Annotated[str | None, flag(GRAPH, metavar="DATA")]
 Threads = Annotated[int | None, flag(THREADS)]
 Layout = Annotated[str, flag(LAYOUT)]
 Synapses = Annotated[str, flag(SYNAPSES)]
 Relation = Annotated[str | None, option("The relation; not needed if the graph has only one.")]
-Names = Annotated[Path | None, option("A file of entity ids and their readable labels.")]
+Names = Annotated[Path | None, option("A file of readable labels for the ids of entities and relations.")]

@@ -28,6 +28,8 @@ def compile_model(
     target: str = TARGET.default,
     graph: Any = None,
     columns: str | None = None,
+    encoding: str | None = None,
+    delimiter: str | None = None,
     weight_bits: int | None = None,
     mapping: str = MAPPING.default,
     chips: int | None = None,
@@ -51,7 +53,7 @@ def compile_model(
     hardware = load_target(target_file)
     weight_bits = _checked_weight_bits(weight_bits, hardware)
 
-    real = _float_network(model, graph, columns)
+    real = _float_network(model, graph, columns=columns, encoding=encoding, delimiter=delimiter)
     require_delays_fit(real, hardware)
 
     queries = calibration_queries(real.data)
@@ -88,8 +90,8 @@ def _checked_weight_bits(weight_bits: int | None, hardware: Target) -> int | Non
     return replace(WEIGHT_BITS, bounds=(narrowest, hardware["weight_bits"])).checked(weight_bits)
 
 
-def _float_network(model: Model | PathLike, graph: Any, columns: str | None) -> FloatNetwork:
+def _float_network(model: Model | PathLike, graph: Any, **reading: Any) -> FloatNetwork:
     """The compiler's input. The optimiser's state is left behind, since a network is not trained further."""
     model = replace(model if isinstance(model, Model) else load_model(model), resume={})
-    data = model.data if graph is None else data_for(model, graph, columns)
+    data = model.data if graph is None else data_for(model, graph, **reading)
     return FloatNetwork.of(model, data)

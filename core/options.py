@@ -101,6 +101,20 @@ COLUMNS = Option(
     "Which columns of the graph's file hold head, relation and tail, by name or position.",
     default_text="found from the file",
 )
+ENCODING = Option(
+    "encoding",
+    str,
+    None,
+    "The encoding of the text files to read, such as shift_jis.",
+    default_text="Unicode, else Windows-1252",
+)
+DELIMITER = Option(
+    "delimiter",
+    str,
+    None,
+    "What separates the cells of the tables to read: tab, comma, semicolon, bar, space, or the text itself.",
+    default_text="found from the file",
+)
 GRAPH = Option(
     "graph", str, None, "Another graph to use, with the same relations.", default_text="the test graph"
 )

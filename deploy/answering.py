@@ -45,6 +45,8 @@ def run_many(
     labels: Mapping[str, str] | None = None,
     graph: Any = None,
     columns: str | None = None,
+    encoding: str | None = None,
+    delimiter: str | None = None,
     backend: str | None = None,
     layout: str = LAYOUT.default,
     synapses: str = SYNAPSES.default,
@@ -60,9 +62,11 @@ def run_many(
     """
     top = TOP.checked(top)
     runnable = load(subject)
-    data = runnable.data if graph is None else data_for(model_of(runnable), graph, columns)
+    data = runnable.data
+    if graph is not None:
+        data = data_for(model_of(runnable), graph, columns=columns, encoding=encoding, delimiter=delimiter)
     data = data.holding("test")
-    triples, queries = resolve_questions(data.graph, questions, labels or {})
+    triples, queries = resolve_questions(data.graph, questions, labels or {}, encoding, delimiter)
 
     backend = RUN_BACKEND.checked(backend or None)
     if backend is None and isinstance(runnable, Network):

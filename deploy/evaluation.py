@@ -26,6 +26,8 @@ def evaluate(
     data: Any = None,
     *,
     columns: str | None = None,
+    encoding: str | None = None,
+    delimiter: str | None = None,
     split: str = SPLIT.default,
     filter: str = FILTER.default,
     ties: str = TIES.default,
@@ -44,7 +46,11 @@ def evaluate(
     """
     runnable = load(subject)
     threads = thread_count(threads)
-    dataset = runnable.data if data is None else data_for(model_of(runnable), data, columns, split=True)
+    dataset = runnable.data
+    if data is not None:
+        dataset = data_for(
+            model_of(runnable), data, split=True, columns=columns, encoding=encoding, delimiter=delimiter
+        )
     holder = dataset.holding(split)
     runnable = compile_for_backend(runnable, holder, backend, threads)
     with _processes(backend, device, threads) as group:

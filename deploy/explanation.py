@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from grsnn.core.graph import Edges, Graph
 from grsnn.core.negatives import harmless_facts
 from grsnn.deploy.options import TOP_PATHS
 from grsnn.deploy.path_search import heaviest_paths
+from grsnn.deploy.questions import LabelLookup
 from grsnn.deploy.reasoning_paths import Explanation, Hop, ReasoningPath
 from grsnn.model.model import Model, data_for, load_model
 from grsnn.simulate.devices import reference_queries_at_once
@@ -34,20 +36,29 @@ def explain(
     tail: str,
     *,
     top: int = TOP_PATHS.default,
+    labels: Mapping[str, str] | None = None,
     graph: Any = None,
     columns: str | None = None,
+    encoding: str | None = None,
+    delimiter: str | None = None,
 ) -> Explanation:
     """The paths from `head` to `tail` that most raise the link's score, on the test graph or on `graph`.
 
     An edge's importance is the score's derivative by a factor on its messages. This is a first-order
-    account of one prediction, not a proof that the path caused it.
+    account of one prediction, not a proof that the path caused it. With `labels`, from ids to readable
+    names, the link may be given by either.
     """
     top = TOP_PATHS.checked(top)
     model = model if isinstance(model, Model) else load_model(model)
-    data = model.data if graph is None else data_for(model, graph, columns)
+    data = model.data
+    if graph is not None:
+        data = data_for(model, graph, columns=columns, encoding=encoding, delimiter=delimiter)
     facts = data.test_graph
+    lookup = LabelLookup(facts, labels or {})
+    head = lookup.entity(head) or head
+    tail = lookup.entity(tail) or tail
     source = facts.entity_id(head)
-    query_relation = facts.query_relation(relation)
+    query_relation = facts.query_relation(lookup.relation(relation))
     target = facts.entity_id(tail)
 
     # As in training, a link that is a fact must not be read off its own edge.
@@ -68,6 +79,7 @@ def explain(
         known=not stays.all(),
         paths=paths,
         spikes={name: attribution.spikes[facts.entity_id(name)].copy() for name in shown},
+        entities=facts.entities,
     )
 
 

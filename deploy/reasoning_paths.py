@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from grsnn.core.arrays import Array
+from grsnn.core.data.readers import relation_label
 from grsnn.core.files import PathLike, atomic_write, format_of, require_writable
 
 PICTURES = ("png", "svg", "pdf")
@@ -42,7 +43,7 @@ class Explanation:
     """A link's score, and the paths that most raise it.
 
     A `known` link is a fact, whose own edge was taken out. `spikes` has [step, neuron] for each entity
-    on a path.
+    on a path, and `entities` are those of the whole graph.
     """
 
     head: str
@@ -52,15 +53,16 @@ class Explanation:
     known: bool
     paths: list[ReasoningPath]
     spikes: dict[str, Array] = field(repr=False)
+    entities: tuple[str, ...] = field(repr=False, default=())
 
     def to_json(self) -> dict[str, Any]:
-        """What `grsnn explain` prints as JSON: every field but the spikes, and the back end."""
-        fields = asdict(self)
-        del fields["spikes"]
+        """What `grsnn explain` prints as JSON: the link, its score and paths, and the back end."""
+        fields = asdict(replace(self, entities=()))
+        del fields["spikes"], fields["entities"]
         return fields | {"backend": "torch"}
 
     def save_plot(self, path: PathLike, labels: Mapping[str, str] | None = None) -> None:
-        """Draw each path with the spikes along it, as .png, .svg or .pdf. `labels` rename entities."""
+        """Draw each path with the spikes along it, as .png, .svg or .pdf. `labels` replace ids."""
         require_picture_path(path)
         picture = _drawn(self, labels or {}, format_of(path, PICTURES))
         with atomic_write(path) as file:
@@ -83,9 +85,8 @@ def _drawn(explanation: Explanation, labels: Mapping[str, str], file_format: str
     height = 0.5 + sum(0.55 * rows + 0.8 for rows in row_counts)
     with plots.figure(8, height) as figure:
         head, tail = (plots.label(labels.get(end, end)) for end in ends)
-        figure.suptitle(
-            f"({head}, {plots.label(explanation.relation)}, {tail}): logit {explanation.score:.2f}"
-        )
+        relation = plots.label(relation_label(labels, explanation.relation, explanation.entities))
+        figure.suptitle(f"({head}, {relation}, {tail}): logit {explanation.score:.2f}")
         panels = figure.subplots(len(rasters), squeeze=False, height_ratios=row_counts)[:, 0]
         for axes, entities in zip(panels, rasters, strict=True):
             names = [labels.get(entity, entity) for entity in entities]
@@ -94,6 +95,7 @@ def _drawn(explanation: Explanation, labels: Mapping[str, str], file_format: str
             axes.set_title(f"Path {number}, importance {path.importance:.3g}", loc="left", fontsize=9)
             for row, hop in enumerate(path.hops, 1):
                 direction = " (inverse)" if hop.inverse else ""
-                text = f" ↓ {plots.label(hop.relation)}{direction}"
+                relation = plots.label(relation_label(labels, hop.relation, explanation.entities))
+                text = f" ↓ {relation}{direction}"
                 axes.annotate(text, (1, row), xycoords=("axes fraction", "data"), va="center")
         return plots.render(figure, file_format)

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from grsnn.core.arrays import Array
+from grsnn.core.data.readers import relation_label
 from grsnn.core.errors import InputError
 from grsnn.core.files import PathLike, atomic_write, format_of, write_text
 from grsnn.core.text import csv_text
@@ -49,12 +50,14 @@ class Reply:
     spikes: Array | None = field(repr=False)
 
     def to_json(self, labels: Mapping[str, str] | None = None) -> dict[str, Any]:
-        """All but the spikes. With `labels`, each answer also has its `label`."""
+        """All but the spikes. With `labels`, each answer has its `label`, beside a `relation_label`."""
         answers = [asdict(answer) for answer in self.answers]
         if labels:
             for answer in answers:
                 answer["label"] = labels.get(answer["entity"], answer["entity"])
         fields = {name: value for name, value in vars(self).items() if name not in ("entities", "spikes")}
+        if labels:
+            fields["relation_label"] = relation_label(labels, self.relation, self.entities)
         return fields | {"answers": answers}
 
     def save_spikes(self, path: PathLike) -> None:

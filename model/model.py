@@ -90,14 +90,15 @@ def model_summary(model: Model) -> dict[str, Any]:
     return model.data.summary() | {"config": asdict(model.config), "parameters": learned, "steps": steps}
 
 
-def data_for(model: Model, source: Any, columns: str | None = None, *, split: bool = False) -> Dataset:
+def data_for(model: Model, source: Any, *, split: bool = False, **reading: str | None) -> Dataset:
     """Another graph, with its relations numbered as `model` knows them.
 
     All edges of a single file are facts, unless `split` holds some out with the seed of the model's training.
+    `reading` has the `columns`, `encoding` and `delimiter` of `load_data`.
     """
     seed = model.training.get("settings", {}).get("seed", 0)
     trained_on = model.data.graph
-    data = load_data(source, columns=columns, split=split, seed=seed)
+    data = load_data(source, split=split, seed=seed, **reading)
     data = data.with_relations(trained_on.relations, plain=trained_on.plain)
     for line in data.notes:
         progress.note(line)

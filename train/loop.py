@@ -42,6 +42,8 @@ def train(
     threads: int | None = None,
     device: str = DEVICE.default,
     columns: str | None = None,
+    encoding: str | None = None,
+    delimiter: str | None = None,
     **settings: Any,
 ) -> Model:
     """Train on anything that `load_data` takes, and give the model that did best on validation.
@@ -65,7 +67,11 @@ def train(
 
     seed_option = _TRAINING_OPTIONS["seed"]
     dataset = load_data(
-        data, columns=columns, seed=seed_option.checked(settings.get("seed", seed_option.default))
+        data,
+        columns=columns,
+        encoding=encoding,
+        delimiter=delimiter,
+        seed=seed_option.checked(settings.get("seed", seed_option.default)),
     )
     if resumed:
         resumed.require_same_data(dataset)

@@ -29,6 +29,8 @@ def compile_(
     netx: Annotated[Path | None, option("Also write the spiking head here, as NetX HDF5.")] = None,
     graph: o.OtherGraph = None,
     columns: o.Columns = None,
+    encoding: o.Encoding = None,
+    delimiter: o.Delimiter = None,
     threads: o.Threads = None,
     json: o.Json = False,
 ) -> None:
@@ -43,6 +45,8 @@ def compile_(
         target=target,
         graph=graph,
         columns=columns,
+        encoding=encoding,
+        delimiter=delimiter,
         weight_bits=weight_bits,
         mapping=mapping,
         chips=chips,

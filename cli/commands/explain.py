@@ -14,21 +14,27 @@ if TYPE_CHECKING:
     from grsnn.deploy.reasoning_paths import Explanation, ReasoningPath
 
 
-def _path_text(path: "ReasoningPath", labels: Mapping[str, str]) -> str:
+def _path_text(path: "ReasoningPath", labels: Mapping[str, str], entities: tuple[str, ...]) -> str:
     """A path as "a -parent-> b <-parent- c"."""
+    from grsnn.core.data.readers import relation_label
+
     first = path.entities[0]
     words = [labels.get(first, first)]
     for hop in path.hops:
-        words.append(f"<-{hop.relation}-" if hop.inverse else f"-{hop.relation}->")
+        relation = relation_label(labels, hop.relation, entities)
+        words.append(f"<-{relation}-" if hop.inverse else f"-{relation}->")
         words.append(labels.get(hop.target, hop.target))
     return " ".join(words)
 
 
 def _explanation_table(found: "Explanation", labels: Mapping[str, str]) -> Table:
+    from grsnn.core.data.readers import relation_label
+
     head = labels.get(found.head, found.head)
+    relation = relation_label(labels, found.relation, found.entities)
     tail = labels.get(found.tail, found.tail)
-    title = f"({head}, {found.relation}, {tail}): logit {found.score:.3f} (torch back end)"
-    rows = [[f"{path.importance:.3f}", _path_text(path, labels)] for path in found.paths]
+    title = f"({head}, {relation}, {tail}): logit {found.score:.3f} (torch back end)"
+    rows = [[f"{path.importance:.3f}", _path_text(path, labels, found.entities)] for path in found.paths]
     notes = []
     if found.known:
         notes.append("This link is a fact, so its own edge was taken out.")
@@ -49,6 +55,8 @@ def explain(
     names: o.Names = None,
     graph: o.OtherGraph = None,
     columns: o.Columns = None,
+    encoding: o.Encoding = None,
+    delimiter: o.Delimiter = None,
     json: o.Json = False,
 ) -> None:
     """Give the reasoning paths behind a link's score."""
@@ -57,8 +65,19 @@ def explain(
 
     if output:
         require_picture_path(output)
-    labels = o.read_labels(names)
-    found = explain(model, head, relation, tail, top=top, graph=graph, columns=columns)
+    labels = o.read_labels(names, encoding, delimiter)
+    found = explain(
+        model,
+        head,
+        relation,
+        tail,
+        top=top,
+        labels=labels,
+        graph=graph,
+        columns=columns,
+        encoding=encoding,
+        delimiter=delimiter,
+    )
     if output:
         found.save_plot(output, labels)
     if json:

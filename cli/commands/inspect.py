@@ -11,7 +11,9 @@ from grsnn.core.tables import Table
 _COUNTS = ("entities", "relations", "edges", "train", "valid", "test")
 
 
-def _summary_of(source: str, columns: str | None) -> dict[str, Any]:
+def _summary_of(
+    source: str, columns: str | None, encoding: str | None, delimiter: str | None
+) -> dict[str, Any]:
     """What a file holds, with its `kind`: model, network or data."""
     from grsnn.core.archive import file_kind, peek
 
@@ -19,7 +21,7 @@ def _summary_of(source: str, columns: str | None) -> dict[str, Any]:
         return {"kind": kind} | peek(source, kind)
     from grsnn.core.data.loading import load_data
 
-    data = load_data(source, columns=columns)
+    data = load_data(source, columns=columns, encoding=encoding, delimiter=delimiter)
     return {"kind": "data"} | data.summary() | {"notes": data.notes}
 
 
@@ -41,10 +43,12 @@ def _model_table(summary: Mapping[str, Any]) -> Table:
 def inspect(
     source: Annotated[str, o.argument("DATA|MODEL|NETWORK", "A graph, a model.pt or a .grsnn file.")],
     columns: o.Columns = None,
+    encoding: o.Encoding = None,
+    delimiter: o.Delimiter = None,
     json: o.Json = False,
 ) -> None:
     """Say what a graph, a model or a network holds."""
-    summary = _summary_of(source, columns)
+    summary = _summary_of(source, columns, encoding, delimiter)
     if json:
         show_json(summary)
         return

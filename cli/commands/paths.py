@@ -47,6 +47,8 @@ def paths(
     neurons: Annotated[int | None, flag(NODE_NEURONS)] = None,
     top: Annotated[int, flag(TOP_NODES)] = TOP_NODES.default,
     columns: o.Columns = None,
+    encoding: o.Encoding = None,
+    delimiter: o.Delimiter = None,
     json: o.Json = False,
 ) -> None:
     """Run a classical graph algorithm on delayed spikes."""
@@ -62,6 +64,8 @@ def paths(
         alpha=alpha,
         neurons=neurons,
         columns=columns,
+        encoding=encoding,
+        delimiter=delimiter,
     )
     if json:
         show_json(found.to_json())

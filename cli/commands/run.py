@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 def reply_table(reply: "Reply", labels: Mapping[str, str]) -> Table:
     """The answers to one question, under the question itself."""
+    from grsnn.core.data.readers import relation_label
 
     def named(entity: str | None) -> str:
         if entity is None:
@@ -29,7 +30,9 @@ def reply_table(reply: "Reply", labels: Mapping[str, str]) -> Table:
         [str(rank), named(answer.entity), f"{answer.score:.3f}", "known" if answer.known else ""]
         for rank, answer in enumerate(reply.answers, 1)
     ]
-    title = f"({named(reply.head)}, {reply.relation}, {named(reply.tail)})"
+    label = relation_label(labels, reply.relation, reply.entities)
+    relation = label if label == reply.relation else f"{label} [{reply.relation}]"
+    title = f"({named(reply.head)}, {relation}, {named(reply.tail)})"
     note = (
         f"{reply.spike_count:,} spikes on the {reply.backend} back end ({reply.arithmetic}). "
         "Scores are logits."
@@ -53,6 +56,8 @@ def run(
     synapses: o.Synapses = SYNAPSES.default,
     graph: o.OtherGraph = None,
     columns: o.Columns = None,
+    encoding: o.Encoding = None,
+    delimiter: o.Delimiter = None,
     threads: o.Threads = None,
     json: o.Json = False,
 ) -> None:
@@ -66,7 +71,7 @@ def run(
         require_writable(path, runnable, queries, names, graph)
     if output:
         format_of(output, replies.FORMATS)
-    labels = o.read_labels(names)
+    labels = o.read_labels(names, encoding, delimiter)
 
     found = run_many(
         runnable,
@@ -76,6 +81,8 @@ def run(
         labels=labels,
         graph=graph,
         columns=columns,
+        encoding=encoding,
+        delimiter=delimiter,
         backend=backend,
         layout=layout,
         synapses=synapses,

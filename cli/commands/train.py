@@ -59,6 +59,8 @@ def train(
     resume: Annotated[bool, flag(RESUME)] = RESUME.default,
     *,
     columns: o.Columns = None,
+    encoding: o.Encoding = None,
+    delimiter: o.Delimiter = None,
     threads: o.Threads = None,
     device: Annotated[str, flag(DEVICE)] = DEVICE.default,
     json: o.Json = False,
@@ -67,7 +69,17 @@ def train(
     """Train a model, and keep the one that does best on validation. The defaults are the paper's."""
     from grsnn.train import train
 
-    model = train(data, output, resume=resume, threads=threads, device=device, columns=columns, **settings)
+    model = train(
+        data,
+        output,
+        resume=resume,
+        threads=threads,
+        device=device,
+        columns=columns,
+        encoding=encoding,
+        delimiter=delimiter,
+        **settings,
+    )
     if json:
         show_json({**model.training, "output": str(output)})
     else:

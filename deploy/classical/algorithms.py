@@ -6,6 +6,7 @@ from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from grsnn.core.data.loading import read_listing
+from grsnn.core.data.readers import show_warnings
 from grsnn.core.errors import InputError
 from grsnn.core.graph import unknown_name
 from grsnn.core.options import spell
@@ -51,6 +52,8 @@ def paths(
     alpha: float | None = None,
     neurons: int | None = None,
     columns: str | None = None,
+    encoding: str | None = None,
+    delimiter: str | None = None,
 ) -> PathValues:
     """Run a classical algorithm from `source`, over all edges, in both directions unless `directed`.
 
@@ -68,7 +71,8 @@ def paths(
     alpha = ALPHA.checked(alpha)
     neurons = NODE_NEURONS.checked(neurons)
 
-    listing = read_listing(data, columns=columns)
+    listing = read_listing(data, columns=columns, encoding=encoding, delimiter=delimiter)
+    show_warnings(listing.notes)
     names = listing.entities
     if source not in names:
         raise unknown_name("entity", source, names)

@@ -4,9 +4,17 @@ A `Source` gives a file's text, `formats` picks its reader, and each reader give
 format is one function from a `Source` to a `Listing`, and one row in `formats.READERS`.
 """
 
-from grsnn.core.data.readers.labels import read_names, warn_if_unused
+from grsnn.core.data.readers.labels import read_names, relation_label, warn_if_unused
 from grsnn.core.data.readers.listing import Listing
 from grsnn.core.data.readers.questions import Question, read_questions
 from grsnn.core.data.readers.source import show_warnings
 
-__all__ = ["Listing", "Question", "read_names", "read_questions", "show_warnings", "warn_if_unused"]
+__all__ = [
+    "Listing",
+    "Question",
+    "read_names",
+    "read_questions",
+    "relation_label",
+    "show_warnings",
+    "warn_if_unused",
+]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 
 from grsnn.core.data.options import ReadOptions
 from grsnn.core.data.readers.source import Source, show_warnings
@@ -56,6 +56,11 @@ def read_names(
         )
     show_warnings(source.notes)
     return labels
+
+
+def relation_label(labels: Mapping[str, str], relation: str, entities: Container[str]) -> str:
+    """A relation's label, or else its id. Where an entity has the same id, the label is the entity's."""
+    return labels[relation] if relation in labels and relation not in entities else relation
 
 
 def warn_if_unused(labels: Mapping[str, str], graph: Graph) -> None:
