@@ -44,10 +44,13 @@ class RankCounts(NamedTuple):
 def rank_counts(scores: Array, answer: int, known: Array) -> RankCounts:
     """An answer's place among all `scores`. Its negatives are all entities but it and the `known` answers."""
     score = scores[answer]
-    filtered_out = scores[known[known != answer]]
-    above = np.count_nonzero(scores > score) - np.count_nonzero(filtered_out > score)
-    tied = np.count_nonzero(scores == score) - np.count_nonzero(filtered_out == score) - 1
-    return RankCounts(int(above), int(tied), len(scores) - len(filtered_out) - 1)
+    is_above = scores > score
+    is_tied = scores == score
+    is_above[known] = False
+    is_tied[known] = False
+    is_tied[answer] = False
+    negatives = len(scores) - 1 - np.count_nonzero(known != answer)
+    return RankCounts(int(np.count_nonzero(is_above)), int(np.count_nonzero(is_tied)), int(negatives))
 
 
 def ranking_metrics(counts: Array, ties: str) -> dict[str, float]:

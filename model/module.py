@@ -119,7 +119,7 @@ class GRSNN(nn.Module):
     def delay_table(self) -> Array:
         """Whole delays [query relation, edge type, neuron], for every query relation."""
         chunks = torch.arange(self.edge_types, device=self.device).split(64)
-        return np.concatenate([_whole(self.delays(chunk)) for chunk in chunks])
+        return np.concatenate([_whole(self.delays(chunk).cpu().numpy()) for chunk in chunks])
 
     def gains(self, relations: Tensor) -> Tensor | None:
         """Factors [query, edge type, neuron] on the senders' spikes, in the variants that have them."""
@@ -206,10 +206,13 @@ class GRSNN(nn.Module):
 
         With `layer`, W is as that has rounded it. The delays are not yet rounded.
         """
-        parameters: dict[str, Tensor] = dict(self.named_parameters())
-        if layer is not None:
-            parameters["linear.weight"] = self.deployed_weight(layer)
-        tensors = fold(self.config, parameters.__getitem__)
+
+        def parameter(name: str) -> Tensor:
+            if layer is not None and name == "linear.weight":
+                return self.deployed_weight(layer)
+            return self.get_parameter(name)
+
+        tensors = fold(self.config, parameter)
         tensors["injection"] = self.injection(relations)
         tensors["delays"] = self.delays(relations)
         gains = self.gains(relations)
@@ -250,10 +253,10 @@ class GRSNN(nn.Module):
 def dynamics_from_tensors(config: ModelConfig, tensors: Mapping[str, Tensor]) -> Dynamics:
     """The present values of `GRSNN.dynamics_tensors`, as the float kernels read them."""
     arrays = {name: tensor.detach().cpu().numpy() for name, tensor in tensors.items()}
-    arrays["delays"] = _whole(tensors["delays"])
+    arrays["delays"] = _whole(arrays["delays"])
     return Dynamics(config.threshold, config.leak, **arrays)
 
 
-def _whole(delays: Tensor) -> Array:
+def _whole(delays: Array) -> Array:
     """Delays rounded to whole steps, as int8."""
-    return delays.detach().round().to(torch.int8).cpu().numpy()
+    return np.rint(delays).astype(np.int8)

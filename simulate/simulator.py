@@ -150,7 +150,7 @@ class _GroupRunner:
     ) -> None:
         """Take queries off `pending` for as long as this is faster than simulating them in full."""
         steps = self.config.time_steps
-        complete = links_of(self.edges.complete or self.edges)
+        all_edges = self.edges.complete or self.edges
         work_in_full = steps * (len(self.edges) + ENTITY_COST * self.edges.entity_count)
         spikes = self.recording.spikes
         spikes[:] = self.background.spikes
@@ -162,12 +162,16 @@ class _GroupRunner:
                 self.sizes,
                 self.neurons,
                 self.links,
-                complete,
+                all_edges.start,
+                all_edges.source,
+                all_edges.type,
                 source,
                 self.scratch,
-                self.background,
+                self.background.spikes,
+                self.background.inputs,
                 spikes,
-                self.changes,
+                self.changes.touched,
+                self.changes.marks,
                 self.touched_count,
             )
             work = visited_edges + ENTITY_COST * self.touched_count * steps / 2

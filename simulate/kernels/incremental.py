@@ -7,17 +7,18 @@ it takes the background's input.
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from grsnn.core.arrays import Array
 from grsnn.simulate.kernels.neuron import put_at_rest, step_population
-from grsnn.simulate.kernels.operands import BLOCK, EntityIds, Links, Neurons, Recording, Scratch, SpikeWords
+from grsnn.simulate.kernels.operands import BLOCK, EntityIds, Links, Neurons, Scratch, SpikeWords, Vectors
 from grsnn.simulate.kernels.simd import KernelSizes, Word, item, kernel, load, ones, part, store
 from grsnn.simulate.kernels.synapses import block_input, spike_row
 
-# The last two columns of `Changes.marks`.
+# uint8 [entity, step + 2]: whether a changed spike reaches an entity at each step, and then two flags.
+Marks: TypeAlias = Array
 IS_TOUCHED = -2
 HAS_OTHER_SPIKES = -1
 
@@ -26,7 +27,7 @@ class Changes(NamedTuple):
     """Where a query's run differs from the background."""
 
     touched: EntityIds  # [entity]: the touched entities, in the order that they were reached
-    marks: Array  # uint8 [entity, step + 2]: whether a changed spike arrives at each step, and two flags
+    marks: Marks
 
 
 def new_changes(sizes: KernelSizes, entities: int, steps: int) -> Changes:
@@ -35,15 +36,15 @@ def new_changes(sizes: KernelSizes, entities: int, steps: int) -> Changes:
 
 @part
 def _undo(
-    sizes: KernelSizes, background: Recording, spikes: SpikeWords, changes: Changes, count: int
+    sizes: KernelSizes, background_spikes: SpikeWords, spikes: SpikeWords, marks: Marks, entities: EntityIds
 ) -> None:
-    """Give the first `count` touched entities the background's spikes again, and clear their marks."""
-    for entity in changes.touched[:count]:
+    """Give `entities` the background's spikes again, and clear their marks."""
+    for entity in entities:
         for t in range(spikes.shape[1] - sizes.slots):
             row = spike_row(sizes, spikes, entity, t)
-            store(spikes, row, load(sizes, background.spikes, row))
-        for column in range(changes.marks.shape[1]):
-            changes.marks[entity, column] = 0
+            store(spikes, row, load(sizes, background_spikes, row))
+        for column in range(marks.shape[1]):
+            marks[entity, column] = 0
 
 
 @part
@@ -51,26 +52,27 @@ def _touch(
     sizes: KernelSizes,
     neurons: Neurons,
     scratch: Scratch,
-    background: Recording,
-    changes: Changes,
+    background_inputs: Vectors,
+    touched: EntityIds,
+    marks: Marks,
     touched_count: int,
     entity: int,
     t: int,
 ) -> int:
     """List `entity` as touched, and bring it up to the end of step t. Gives the number now touched."""
-    changes.touched[touched_count] = entity
-    changes.marks[entity, IS_TOUCHED] = 1
+    touched[touched_count] = entity
+    marks[entity, IS_TOUCHED] = 1
     put_at_rest(sizes, scratch.state, entity)
-    steps = background.inputs.shape[1]
+    steps = background_inputs.shape[1]
     for past in range(1, t + 1):  # step 0 has no input, and leaves it at rest
-        synaptic = load(sizes, background.inputs, entity * steps + past)
+        synaptic = load(sizes, background_inputs, entity * steps + past)
         step_population(sizes, neurons, scratch, entity, False, synaptic)
     return touched_count + 1
 
 
 @part
 def _mark_arrivals(
-    sizes: KernelSizes, neurons: Neurons, marks: Array, edge_type: int, target: int, difference: Word, t: int
+    sizes: KernelSizes, neurons: Neurons, marks: Marks, edge_type: int, target: int, difference: Word, t: int
 ) -> bool:
     """Mark the steps at which the changed spikes of step t reach `target`. Gives whether any does in time."""
     steps = marks.shape[1] - 2
@@ -87,31 +89,37 @@ def resimulate(
     sizes: KernelSizes,
     neurons: Neurons,
     links: Links,
-    complete: Links,
+    all_start: Array,
+    all_source: EntityIds,
+    all_type: Array,
     source: int,
     scratch: Scratch,
-    background: Recording,
+    background_spikes: SpikeWords,
+    background_inputs: Vectors,
     spikes: SpikeWords,
-    changes: Changes,
+    touched: EntityIds,
+    marks: Marks,
     touched_before: int,
 ) -> tuple[int, int, int]:
-    """Turn `spikes` from the `background` into the query's, with exactly the result of `simulate`.
+    """Turn `spikes` from the background's into the query's, with exactly the result of `simulate`.
 
     What the last call left in its `touched_before` entities is undone first. An entity's targets are found by
-    reversing its edges in `complete`, which has more edges than `links` where fan-in is limited.
+    reversing its edges in the three `all_` arrays. They are those of `links` before any limit on fan-in.
+
+    Arrays are passed one by one where they can be: a tuple takes numba two microseconds to pass, and a call
+    often takes only tens.
 
     Returns the number of touched entities, the change in the spike count, and the number of edges visited.
     """
     steps = spikes.shape[1] - sizes.slots
-    marks = changes.marks
-    _undo(sizes, background, spikes, changes, touched_before)
-    touched_count = _touch(sizes, neurons, scratch, background, changes, 0, source, 0)
+    _undo(sizes, background_spikes, spikes, marks, touched[:touched_before])
+    touched_count = _touch(sizes, neurons, scratch, background_inputs, touched, marks, 0, source, 0)
     extra_spikes = 0
     visited_edges = 0
     for t in range(steps):
         to_step = touched_count  # those touched during this step are brought up to its end at once
         for first in range(0, to_step, BLOCK):
-            entities = changes.touched[first : min(first + BLOCK, to_step)]
+            entities = touched[first : min(first + BLOCK, to_step)]
 
             # The marked ones become the block. No branch picks them, since none could be predicted.
             count = 0
@@ -129,7 +137,7 @@ def resimulate(
                     synaptic = load(sizes, scratch.synaptic, row)
                     row += 1
                 else:
-                    synaptic = load(sizes, background.inputs, entity * steps + t)
+                    synaptic = load(sizes, background_inputs, entity * steps + t)
                 _, fired = step_population(sizes, neurons, scratch, entity, entity == source, synaptic)
                 before = load(sizes, spikes, spike_row(sizes, spikes, entity, t))
                 difference = fired ^ before
@@ -142,13 +150,21 @@ def resimulate(
                     continue
                 if neurons.has_self_connection:
                     marks[entity, t + 1] = 1
-                for edge in range(item(complete.start, entity), item(complete.start, entity + 1)):
-                    target = item(complete.source, edge)
-                    edge_type = item(complete.reverse_type, item(complete.type, edge))
+                for edge in range(item(all_start, entity), item(all_start, entity + 1)):
+                    target = item(all_source, edge)
+                    edge_type = item(links.reverse_type, item(all_type, edge))
                     reached = _mark_arrivals(sizes, neurons, marks, edge_type, target, difference, t)
                     visited_edges += 1
                     if reached and not marks[target, IS_TOUCHED]:
                         touched_count = _touch(
-                            sizes, neurons, scratch, background, changes, touched_count, target, t
+                            sizes,
+                            neurons,
+                            scratch,
+                            background_inputs,
+                            touched,
+                            marks,
+                            touched_count,
+                            target,
+                            t,
                         )
     return touched_count, extra_spikes, visited_edges
