@@ -10,7 +10,7 @@ import numpy as np
 
 from grsnn.core.arrays import Array
 from grsnn.core.dataset import Dataset
-from grsnn.core.errors import InputError, require_range
+from grsnn.core.errors import InputError
 from grsnn.core.graph import Graph
 from grsnn.core.negatives import unlinked_pairs
 from grsnn.core.options import spell
@@ -71,7 +71,6 @@ def sample_queries(data: Dataset, count: int, split: str = "test") -> Array:
 
     Held-out queries come first. If they run out, the facts' queries follow, and then random ones.
     """
-    require_range(spell("queries"), count, 1, 1_000_000)
     graph = data.graph
     random = np.random.default_rng(0)
 

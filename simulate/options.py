@@ -18,7 +18,7 @@ TIES = Option(
     "ties",
     str,
     "worst",
-    "Which of the ranks that an answer shares with equal scores it gets.",
+    "The rank that an answer gets when its score ties with others.",
     choices=("worst", "mean", "best"),
 )
 LIMIT = Option(

@@ -1,3 +1,5 @@
+"""`explain`: the search for paths, and what it gives."""
+
 from itertools import pairwise
 
 import numpy as np
@@ -35,11 +37,11 @@ def test_paths_are_chains_of_facts_and_the_score_is_the_models(plain):
         assert [(hop.source, hop.target) for hop in path.hops] == list(pairwise(path.entities))
         for hop in path.hops:
             fact = hop.source, hop.relation, hop.target
-            assert (
-                (fact in facts or fact[::-1] in facts)
-                if plain
-                else fact[:: -1 if hop.inverse else 1] in facts
-            )
+            reversed_fact = fact[::-1]
+            if plain:
+                assert fact in facts or reversed_fact in facts
+            else:
+                assert (reversed_fact if hop.inverse else fact) in facts
 
 
 def test_a_fact_does_not_explain_itself(tmp_path):

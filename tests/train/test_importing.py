@@ -1,3 +1,5 @@
+"""Importing the checkpoints of the paper's authors."""
+
 import json
 import os
 
