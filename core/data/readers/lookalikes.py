@@ -7,7 +7,7 @@ import unicodedata
 from collections.abc import Callable, Sequence
 from itertools import chain
 
-from grsnn.core.data.readers.listing import Listing
+from grsnn.core.data.readers.listing import BATCH_ROWS, Listing
 
 _INVISIBLE = re.compile("[\u00ad\u200b\u200e\u200f\u2060\ufeff]")
 _MOST_FOLDED = 50_000  # more entities than this are not compared for case, which would copy them all
@@ -16,7 +16,7 @@ _MOST_FOLDED = 50_000  # more entities than this are not compared for case, whic
 def lookalike_notes(listing: Listing) -> list[str]:
     """Notes on near-identical entities and relations. Entities that differ in case draw no warning."""
     notes = []
-    unusual = [] if all(map(str.isascii, listing.entities)) else listing.entities
+    unusual = listing.entities if _has_unusual_forms(listing.entities) else ()
     if pair := _first_pair(unusual, _as_it_looks):
         notes.append(f"warning: {_kept_apart(listing, 'entities', pair)}")
     elif len(listing.entities) <= _MOST_FOLDED and (pair := _first_pair(listing.entities, _as_it_reads)):
@@ -32,6 +32,12 @@ def lookalike_notes(listing: Listing) -> list[str]:
             f"warning: {listing.name}: {cause}, so the same name typed will not match; normalise them"
         )
     return notes
+
+
+def _has_unusual_forms(names: Sequence[str]) -> bool:
+    """Whether `_as_it_looks` changes any of `names`. Many names are checked at once."""
+    texts = ("\n".join(names[start : start + BATCH_ROWS]) for start in range(0, len(names), BATCH_ROWS))
+    return any(_as_it_looks(text) != text for text in texts)
 
 
 def _kept_apart(listing: Listing, kind: str, pair: tuple[str, str]) -> str:

@@ -52,7 +52,7 @@ class Numbering:
         self._pending.append(_packed(names))
         self._pending_bytes += self._pending[-1].nbytes
         # Each round hashes the known names again, so the rounds grow with them.
-        if self._pending_bytes > max(PENDING_BYTES, 2 * self._known.nbytes):
+        if self._pending_bytes > max(PENDING_BYTES, self._known.nbytes):
             self._number_pending()
 
     def finish(self) -> tuple[list[str], Array]:

@@ -224,7 +224,10 @@ def test_a_quoted_cell_may_cross_from_one_block_to_the_next(write):
 def test_splitting_a_block_at_once_agrees_with_splitting_its_lines(tmp_path, data, delimiter):
     from grsnn.core.data.readers.tables import delimited
 
-    cell = st.sampled_from(["a", "b", "é", "c d"] * 6 + ["", " a", "b\xa0", "#", "% x", '"a"', ":", "\f"])
+    cell = st.sampled_from(
+        ["a", "b", "é", "c d"] * 6
+        + ["", " a", "b\xa0", "#", "% x", '"a"', '"a,"', '" a"', ' "a"', '"', ":", "\f"]
+    )
     rows = data.draw(
         st.lists(st.lists(cell, min_size=3, max_size=3) | st.lists(cell, max_size=4), max_size=4)
     )

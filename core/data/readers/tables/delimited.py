@@ -70,29 +70,45 @@ class _Splitter:
             self._source.note(f"stripped spaces around cells in {rows}, from line {self._first_padded}")
 
     def _split_block(self, block: Block) -> Batch | None:
-        """The fast path: a block whose rows have one width, and no quotes, comments or padding."""
+        """The fast path: a block with one row to a line, all of one width, and no comments or padding."""
         first, text = block
-        if self.dialect.quoting and '"' in text:
-            return None
         if any(mark in text and f"\n{mark}" in f"\n{text}" for mark in COMMENT_MARKS):
             return None
         if EXCEL_HINT.match(text):
             return None
+        is_quoted = self.dialect.quoting and '"' in text
+        columns = self._quoted_columns(text) if is_quoted else self._unquoted_columns(text)
+        if not columns or not all(columns[0]):  # a row may be empty
+            return None
+        spaces = _SPACES if is_quoted else _SPACES.replace(self.dialect.delimiter, "")
+        may_be_padded = not text.isascii() or any(space in text for space in spaces)
+        if may_be_padded and any(list(map(str.strip, column)) != column for column in columns):
+            return None
+        return Batch(range(first, first + len(columns[0])), columns)
+
+    def _unquoted_columns(self, text: str) -> list[list[str]]:
+        """The columns of lines without quotes, or none if they differ in width."""
         # Text holds no NUL, so a cell of one can mark the end of each row.
         delimiter = self.dialect.delimiter
         cells = self.dialect.split_unquoted(text.replace("\n", f"{delimiter}\0{delimiter}") + "\0")
         cells.pop()
         rows = text.count("\n")
         width = cells.index("\0") if "\0" in cells else 0
-        if not width or len(cells) != rows * (width + 1) or cells[width :: width + 1].count("\0") != rows:
-            return None
-        columns = [cells[place :: width + 1] for place in range(width)]
-        may_be_padded = not text.isascii() or any(space in text for space in _SPACES.replace(delimiter, ""))
-        if may_be_padded and any(list(map(str.strip, column)) != column for column in columns):
-            return None
-        if not all(columns[0]):  # the row may be empty
-            return None
-        return Batch(range(first, first + rows), columns)
+        if len(cells) != rows * (width + 1) or cells[width :: width + 1].count("\0") != rows:
+            return []
+        return [cells[place :: width + 1] for place in range(width)]
+
+    def _quoted_columns(self, text: str) -> list[list[str]]:
+        """The columns of lines of CSV, or none if they differ in width or a row takes several."""
+        if self.dialect.delimiter == " ":  # whose runs `csv` does not join
+            return []
+        lines = text.split("\n")[:-1]
+        try:
+            rows = list(csv.reader(lines, delimiter=self.dialect.delimiter, strict=True))
+            columns = [list(column) for column in zip(*rows, strict=True)]
+        except (csv.Error, ValueError):
+            return []
+        return columns if len(rows) == len(lines) else []
 
     def _split_lines(self) -> Iterator[Row]:
         """The plain path: the rows that start on the pending lines."""
