@@ -12,7 +12,7 @@ from grsnn.core.options import COLUMNS, DELIMITER, ENCODING, GRAPH, THREADS, Opt
 from grsnn.deploy.options import LAYOUT, SYNAPSES
 
 # The flags that are not simply their keyword with dashes.
-FLAGS = {"new_only": "--new", "keep_spikes": "--spikes", "labels": "--names"}
+FLAGS = {"new_only": "--new", "keep_spikes": "--spikes", "labels": "--names", "from_model": "--from"}
 
 
 def as_flag(name: str, value: object = None) -> str:
