@@ -49,7 +49,7 @@ def compile_model(
     chips = _checked_chips(chips, target)
     fan_in = FAN_IN.checked(fan_in)
     if output is not None:
-        require_writable(output, None if isinstance(model, Model) else model, target_file)
+        require_writable(output, model, graph, target_file)
     hardware = load_target(target_file)
     weight_bits = _checked_weight_bits(weight_bits, hardware)
 

@@ -68,7 +68,7 @@ def import_checkpoint(
     that their code read.
     """
     if output is not None:
-        require_writable(output, checkpoint, config)
+        require_writable(output, checkpoint, config, data)
     options = read_options(config)
     tensors = read_tensors(checkpoint)
     dataset = load_data(data)
