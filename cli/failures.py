@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import errno
 import signal
-import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -14,6 +12,7 @@ from typing import Any
 import typer
 
 from grsnn.core.errors import GrsnnError
+from grsnn.core.limits import is_out_of_memory
 
 CLEAN_UP_SECONDS = 3
 # Typer exports only this subclass of Click's UsageError, and has its own copy of Click in later releases.
@@ -27,21 +26,15 @@ def explain_failure(error: BaseException, program: str) -> tuple[str, int]:
     if isinstance(error, UsageError):
         command = error.ctx.command_path if error.ctx else program
         return f"{error.format_message().rstrip('.')}. See {command} --help.", 2
-    if _is_out_of_memory(error):
-        return "out of memory. Lower --threads, --batch-size or --neurons, or train with --subgraph.", 1
+    if is_out_of_memory(error):
+        advice = getattr(error, "memory_advice", "Close other programs, or use a smaller graph or model.")
+        return f"out of memory. {advice}", 1
+    if isinstance(error, ImportError):
+        reason = " ".join(str(error).split()).rstrip(".")
+        return f"cannot import {error.name or 'a package'} ({reason}). Install grsnn again.", 1
     if isinstance(error, OSError):
         return f"{error.filename or 'the system refused'}: {error.strerror or error}.", 2
     raise error
-
-
-def _is_out_of_memory(error: BaseException) -> bool:
-    if isinstance(error, OSError):
-        return error.errno == errno.ENOMEM
-    torch = sys.modules.get("torch")
-    if torch and isinstance(error, RuntimeError):
-        # Only a GPU's allocator raises a class of its own. The CPU's can be known by nothing but its name.
-        return isinstance(error, torch.OutOfMemoryError) or "DefaultCPUAllocator" in str(error)
-    return isinstance(error, MemoryError)
 
 
 @contextmanager

@@ -2,6 +2,11 @@
 
 from __future__ import annotations
 
+import errno
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 from grsnn.core.errors import InputError
 
 ENTITIES = 10_000_000
@@ -35,3 +40,25 @@ def require_memory(needed: float, what: str, advice: str) -> None:
         raise InputError(
             f"{what} needs about {needed / 1e9:.1f} GB and {free / 1e9:.1f} GB is free. {advice}"
         )
+
+
+def is_out_of_memory(error: BaseException) -> bool:
+    """Whether `error` is Python's, the system's or PyTorch's way to say that memory has run out."""
+    if isinstance(error, OSError):
+        return error.errno == errno.ENOMEM
+    torch = sys.modules.get("torch")
+    if torch and isinstance(error, RuntimeError):
+        # Only a GPU's allocator raises a class of its own. The CPU's can be known by nothing but its name.
+        return isinstance(error, torch.OutOfMemoryError) or "DefaultCPUAllocator" in str(error)
+    return isinstance(error, MemoryError)
+
+
+@contextmanager
+def if_out_of_memory(advice: str) -> Iterator[None]:
+    """If memory runs out in the block, put on the error what would help, as its `memory_advice`."""
+    try:
+        yield
+    except Exception as error:
+        if is_out_of_memory(error):
+            vars(error).setdefault("memory_advice", advice)
+        raise
