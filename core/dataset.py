@@ -39,6 +39,7 @@ class Dataset:
             object.__setattr__(self, split, self.graph.checked_triples(split, getattr(self, split)))
         if self.listed is not None:
             require_range("the edge count", self.listed, 0, float("inf"))
+            object.__setattr__(self, "listed", int(self.listed))
         other = self.inductive
         if other and (other.graph.relations, other.graph.plain) != (self.graph.relations, self.graph.plain):
             raise InputError(f"{other.name} does not have the relations of {self.name}.")
@@ -90,7 +91,7 @@ class Dataset:
 
         return replace(
             self,
-            graph=Graph(self.graph.entities, tuple(relations), renumber(self.graph.triples), plain),
+            graph=replace(self.graph, relations=tuple(relations), triples=renumber(self.graph.triples)),
             valid=renumber(self.valid),
             test=renumber(self.test),
             inductive=self.inductive and self.inductive.with_relations(relations, plain=plain),
@@ -98,7 +99,7 @@ class Dataset:
 
     def to_stored(self, prefix: str = "") -> tuple[dict[str, Any], dict[str, Array]]:
         """A JSON-ready header and named arrays, as model and network files hold them."""
-        header = {
+        header: dict[str, Any] = {
             "name": self.name,
             "entities": list(self.graph.entities),
             "relations": list(self.graph.relations),
@@ -106,6 +107,8 @@ class Dataset:
             "listed": self.listed,
             "inductive": None,
         }
+        if self.graph.fan_in is not None:
+            header["fan_in"] = self.graph.fan_in
         arrays = {
             f"{prefix}train": self.graph.triples,
             f"{prefix}valid": self.valid,
@@ -119,7 +122,8 @@ class Dataset:
     @classmethod
     def from_stored(cls, header: Mapping[str, Any], arrays: Mapping[str, Array], prefix: str = "") -> Dataset:
         """The data set whose `to_stored` gave this header and these arrays."""
-        graph = Graph(header["entities"], header["relations"], arrays[f"{prefix}train"], header["plain"])
+        triples = arrays[f"{prefix}train"]
+        graph = Graph(header["entities"], header["relations"], triples, header["plain"], header.get("fan_in"))
         inductive = None
         if header["inductive"]:
             inductive = cls.from_stored(header["inductive"], arrays, f"{prefix}inductive/")

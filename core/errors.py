@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import numbers
 from collections.abc import Collection
 
 
@@ -30,7 +31,7 @@ def require_range(name: str, value: object, low: float, high: float, *, whole: b
 
     This is for values from files. An `Option` checks a function's parameter.
     """
-    is_number = isinstance(value, int) or (isinstance(value, float) and not whole)
+    is_number = isinstance(value, numbers.Integral if whole else numbers.Real)
     if is_number and not isinstance(value, bool) and low <= value <= high:  # type: ignore[operator]
         return
     kind = "a whole number" if whole else "a number"

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import difflib
+import numbers
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -50,11 +52,26 @@ class Edges:
         """The entity at which each edge ends."""
         return np.repeat(np.arange(self.entity_count, dtype=np.int32), self.degree)
 
+    @property
+    def reversed(self) -> Edges:
+        """The reverse of each edge, so that those into an entity stand for our edges out of it."""
+        return self if self.complete is None else self._reversed_one_by_one
+
+    @cached_property
+    def _reversed_one_by_one(self) -> Edges:
+        order = np.argsort(self.source, kind="stable")
+        start = np.append(0, np.cumsum(np.bincount(self.source, minlength=self.entity_count)))
+        types = self.reverse_type[self.type[order]]
+        return Edges(start, self.target[order], types, self.fact[order], self.reverse_type, self.complete)
+
     def of_facts(self, kept: Array) -> Edges:
         """The edges that remain when only the facts marked in `kept` do."""
         stays = np.append(kept, True)[self.fact]  # a loop's fact is -1, so it always stays
         start = self.start - np.searchsorted(np.flatnonzero(~stays), self.start)
-        return Edges(start, self.source[stays], self.type[stays], self.fact[stays], self.reverse_type)
+        complete = None if self.complete is None else self.complete.of_facts(kept)
+        return Edges(
+            start, self.source[stays], self.type[stays], self.fact[stays], self.reverse_type, complete
+        )
 
     def at_most(self, fan_in: int) -> Edges:
         """These edges under a limit on fan-in.
@@ -86,6 +103,8 @@ class Graph:
     def __post_init__(self) -> None:
         for kind, limit in (("entities", limits.ENTITIES), ("relations", limits.RELATIONS)):
             names = tuple(getattr(self, kind))
+            if names and not isinstance(names[0], str):
+                names = tuple(map(name_of, names))
             limits.require_at_most(kind, len(names), limit)
             if not names or not all(isinstance(name, str) for name in names) or len(set(names)) < len(names):
                 raise InputError(f"a graph's {kind} must be one or more distinct strings.")
@@ -94,6 +113,7 @@ class Graph:
             raise InputError("a plain graph has exactly one relation.")
         if self.fan_in is not None:
             require_range(spell("fan_in"), self.fan_in, 1, 2 * limits.EDGES)
+            object.__setattr__(self, "fan_in", int(self.fan_in))
         limits.require_at_most("edges", len(self.triples), limits.EDGES)
         freeze_field(self, "triples", np.int32, (None, 3), (0, np.iinfo(np.int32).max))
         self.checked_triples("triples", self.triples)
@@ -145,19 +165,21 @@ class Graph:
     def _entity_ids(self) -> dict[str, int]:
         return {name: index for index, name in enumerate(self.entities)}
 
-    def entity_id(self, name: str) -> int:
+    def entity_id(self, name: str | int) -> int:
         """The index of an entity. An unknown name raises `InputError`, with the nearest known ones."""
+        name = name_of(name)
         if name not in self._entity_ids:
             raise unknown_name("entity", name, self.entities)
         return self._entity_ids[name]
 
-    def query_relation(self, name: str | None, *, inverse: bool = False) -> int:
+    def query_relation(self, name: str | int | None, *, inverse: bool = False) -> int:
         """The query relation that asks for the tails of relation `name`, or with `inverse` for its heads."""
         if name is None and len(self.relations) > 1:
             raise InputError(
                 f"name a relation with {spell('relation')}, such as {self.relations[0]!r}.",
                 parameter="relation",
             )
+        name = None if name is None else name_of(name)
         if name is not None and name not in self.relations:
             raise unknown_name("relation", name, self.relations)
         relation = 0 if name is None else self.relations.index(name)
@@ -176,6 +198,12 @@ class Graph:
             and self.plain == other.plain
             and np.array_equal(self.triples, other.triples)
         )
+
+
+def name_of(value: Any) -> str:
+    """An entity or relation as graphs name it: an integer is the name that its digits spell."""
+    is_integer = isinstance(value, numbers.Integral) and not isinstance(value, bool)
+    return str(value) if is_integer else value
 
 
 def near_names(name: str, names: Sequence[str]) -> str:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from grsnn.core.arrays import Array
+from grsnn.core.errors import InputError
 from grsnn.core.graph import Graph
 from grsnn.core.ranking import KnownAnswers
 
@@ -39,10 +40,24 @@ def draw_entities_except(excluded: Array, entities: int, count: int, random: np.
 
 
 def unlinked_pairs(graph: Graph, links: KnownAnswers, count: int, random: np.random.Generator) -> Array:
-    """`count` random triples of a plain graph whose two ends differ and are not among `links`."""
+    """`count` random triples of a plain graph whose two ends differ and are not among `links`.
+
+    Refuses a graph that has no such pair.
+    """
     entities = len(graph.entities)
+
+    def excluded(head: int) -> Array:
+        return np.union1d(links.of(head, 0), head)
+
     heads = random.integers(entities, size=count)
-    tails = [
-        draw_entities_except(np.union1d(links.of(head, 0), head), entities, 1, random)[0] for head in heads
-    ]
+    joined_to_all = [row for row, head in enumerate(heads) if len(excluded(head)) == entities]
+    if joined_to_all:
+        others = [head for head in range(entities) if len(excluded(head)) < entities]
+        if not others:
+            raise InputError(
+                f"all {entities:,} entities are linked to each other, so there is no false link to tell from "
+                "the true ones. Give a graph with unlinked pairs."
+            )
+        heads[joined_to_all] = random.choice(others, len(joined_to_all))
+    tails = [draw_entities_except(excluded(head), entities, 1, random)[0] for head in heads]
     return np.column_stack([heads, np.zeros_like(heads), tails])

@@ -63,6 +63,8 @@ class Option:
         """As `checked`, for a caller that needs a value: None is refused even if it is the default."""
         if self.kind in (int, float):
             return self._checked_number(value)
+        if self.kind is bool and value in (True, False):
+            return bool(value)
         if self.choices and not (isinstance(value, str) and value in self.choices):
             raise self._refusal(value, f"choose one of {', '.join(self.choices)}")
         return value
