@@ -1,11 +1,13 @@
-"""A thread pool for kernels that release the GIL."""
+"""A thread pool for kernels that release the GIL, and care for the state that threads share."""
 
 from __future__ import annotations
 
 import os
 import threading
-from collections.abc import Callable, Sequence
+import warnings
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from contextvars import copy_context
 from typing import TypeVar
 
@@ -13,6 +15,15 @@ from grsnn.core.options import THREADS
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+_warnings_lock = threading.RLock()
+
+
+@contextmanager
+def ignoring_warnings() -> Iterator[None]:
+    """Ignore warnings in the block. One thread enters at a time, or each would restore another's filters."""
+    with _warnings_lock, warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        yield
 
 
 def thread_count(threads: int | None) -> int:

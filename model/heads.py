@@ -5,7 +5,6 @@ from __future__ import annotations
 import contextlib
 import io
 import logging
-import warnings
 from importlib import import_module
 from typing import Any
 
@@ -13,18 +12,21 @@ import torch
 from torch import Tensor, nn
 
 from grsnn.core.optional import require_lava_dl
+from grsnn.core.threads import ignoring_warnings
 from grsnn.model.config import ModelConfig
 from grsnn.model.head_units import HEAD_THRESHOLD, HEAD_UNITS, voltage_per_logit
+from grsnn.model.randomness import PrivateGenerator
+
+
+def _is_not_about_cuda(record: logging.LogRecord) -> bool:
+    return "No CUDA" not in record.getMessage()
 
 
 def slayer() -> Any:
     """lava-dl's SLAYER, imported without the notices that it prints about cameras and CUDA."""
     require_lava_dl()
-    logging.getLogger("torch.utils.cpp_extension").addFilter(
-        lambda record: "No CUDA" not in record.getMessage()
-    )
-    with warnings.catch_warnings(), contextlib.redirect_stdout(io.StringIO()):
-        warnings.simplefilter("ignore")
+    logging.getLogger("torch.utils.cpp_extension").addFilter(_is_not_about_cuda)
+    with ignoring_warnings(), contextlib.redirect_stdout(io.StringIO()):
         return import_module("lava.lib.dl.slayer")
 
 
@@ -70,7 +72,7 @@ class SpikingHead(nn.Module):
         neuron = {"threshold": HEAD_THRESHOLD / HEAD_UNITS, "voltage_decay": 0.0, "scale": HEAD_UNITS}
         hidden_neuron = neuron | {"current_decay": 1.0, "tau_grad": 0.005, "scale_grad": 10.0}
         output_neuron = neuron | {"current_decay": 0.0}
-        with torch.random.fork_rng(devices=[]):  # the blocks draw weights, which must not use up the seed
+        with PrivateGenerator():  # the blocks draw weights, which must not use up the seed
             cuba = slayer().block.cuba
             blocks = [
                 cuba.Dense(hidden_neuron, inputs, hidden_neurons, delay_shift=False),
@@ -81,12 +83,14 @@ class SpikingHead(nn.Module):
         return blocks
 
     def blocks(self) -> list[Any]:
-        """The two layers as SLAYER blocks that share this module's weights."""
+        """The two layers as SLAYER blocks that share this module's weights.
+
+        They run on the CPU wherever the module is, since on a GPU SLAYER first compiles CUDA code.
+        """
         if not self._blocks:
             self._blocks = self._new_blocks()
         for block, weight in zip(self._blocks, (self.hidden, self.output), strict=True):
-            block.to(weight.device)
-            block.synapse.weight = weight.view(*weight.shape, 1, 1, 1)
+            block.synapse.weight = weight.cpu().view(*weight.shape, 1, 1, 1)
         return self._blocks
 
     def layers(self, trains: Tensor, relations: Tensor) -> tuple[Tensor, Tensor]:
@@ -95,9 +99,9 @@ class SpikingHead(nn.Module):
         queries, targets = trains.shape[:2]
         relation_lines = nn.functional.one_hot(relations, self.edge_types).to(trains.dtype)
         relation_lines = relation_lines[:, None, :, None].expand(queries, targets, -1, self.steps)
-        hidden = hidden_block(torch.cat([trains.mT, relation_lines], dim=2).flatten(0, 1))
-        last_voltage = output_block(hidden)[:, 0, -1]
-        return hidden.unflatten(0, (queries, targets)), last_voltage.view(queries, targets)
+        hidden = hidden_block(torch.cat([trains.mT, relation_lines], dim=2).flatten(0, 1).cpu())
+        last_voltage = output_block(hidden)[:, 0, -1].to(trains.device)
+        return hidden.to(trains.device).unflatten(0, (queries, targets)), last_voltage.view(queries, targets)
 
     def forward(self, trains: Tensor, relations: Tensor, injection: Tensor) -> Tensor:
         """Logits [query, target] from spike trains [query, target, step, neuron]."""

@@ -6,13 +6,13 @@ PyTorch is imported late: a compiled network holds a model too, and runs without
 from __future__ import annotations
 
 import io
-import warnings
 from collections.abc import Iterable, Mapping
 from typing import Any
 
 from grsnn.core.archive import checked_archive, header_text, read_header
 from grsnn.core.arrays import Array
 from grsnn.core.files import PathLike, atomic_write
+from grsnn.core.threads import ignoring_warnings
 
 
 def write_model_file(
@@ -36,7 +36,6 @@ def read_model_file(path: PathLike, groups: Iterable[str]) -> tuple[dict[str, An
         header = read_header(archive, "model")
     import torch
 
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+    with ignoring_warnings():
         content = torch.load(path, map_location="cpu", weights_only=True)
     return header, [{name: tensor.numpy() for name, tensor in content[group].items()} for group in groups]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -20,16 +21,19 @@ GPU_SHARE = 0.6  # of a GPU's free memory, likewise
 
 def resolve_device(name: str, default_gpu: int = 0) -> torch.device:
     """The device called `name`, if this machine has it. "cuda" alone means `default_gpu`."""
+    name = str(name)  # which a `torch.device` may be too
     if not re.fullmatch(r"cpu|cuda(:\d{1,3})?", name):
         raise InputError(f"{spell('device')} is {name!r}; choose cpu, cuda or cuda:N.", parameter="device")
     if name == "cpu":
         return torch.device(name)
     index = int(name.partition(":")[2] or default_gpu)
     if index >= torch.cuda.device_count():
+        gpus = torch.cuda.device_count()
+        advice = f"Use {spell('device', 'cpu')}."
+        if gpus:
+            advice = "Start at most one process for each." if name == "cuda" else "They are numbered from 0."
         raise InputError(
-            f"{spell('device', name)}: PyTorch finds {torch.cuda.device_count()} GPUs here. "
-            f"Use {spell('device', 'cpu')}.",
-            parameter="device",
+            f"{spell('device', name)}: PyTorch finds {gpus} GPUs here. {advice}", parameter="device"
         )
     return torch.device("cuda", index)
 
@@ -57,18 +61,43 @@ def reference_queries_at_once(module: GRSNN, edges: Edges, *, gradients: bool) -
         free, _ = torch.cuda.mem_get_info(module.device)
         idle = torch.cuda.memory_reserved(module.device) - torch.cuda.memory_allocated(module.device)
         return max(1, int(GPU_SHARE * (free + idle)) // query_bytes)
-    if query_bytes > CPU_BYTES:
-        advice = f"Lower {spell('neurons')} or {spell('time_steps')}."
-        limits.require_memory(query_bytes, "one query in the PyTorch reference", advice)
+    fewest = 4 if gradients and module.edge_types == 1 else 1  # a link and a negative, from both ends
+    if fewest * query_bytes > CPU_BYTES:
+        advice = f"Use a smaller graph, or train with lower {spell('neurons')} or {spell('time_steps')}."
+        limits.require_memory(fewest * query_bytes, "the PyTorch reference", advice)
     return max(1, CPU_BYTES // query_bytes)
+
+
+_threads_lock = threading.Lock()
+_counts_to_restore: dict[int, int] = {}  # by each Python thread that is inside `torch_threads`
 
 
 @contextmanager
 def torch_threads(count: int) -> Iterator[None]:
-    """Give PyTorch this many threads, and afterwards as many as it had."""
-    before = torch.get_num_threads()
-    torch.set_num_threads(count)
+    """Give PyTorch this many threads, and afterwards as many as it had.
+
+    Each Python thread has a count of its own, but starts with the one that was last set anywhere. So a call
+    that overlaps another restores what that one found, and not what it set.
+    """
+    caller = threading.get_ident()
+    with _threads_lock:
+        before = torch.get_num_threads()
+        is_outermost = caller not in _counts_to_restore
+        if is_outermost:
+            before = next(iter(_counts_to_restore.values()), before)
+            _counts_to_restore[caller] = before
+        torch.set_num_threads(count)
     try:
         yield
     finally:
-        torch.set_num_threads(before)
+        with _threads_lock:
+            torch.set_num_threads(before)
+            if is_outermost:
+                del _counts_to_restore[caller]
+
+
+@contextmanager
+def with_gradients() -> Iterator[None]:
+    """Record gradients in the block, even if the caller is under `no_grad` or `inference_mode`."""
+    with torch.inference_mode(False), torch.enable_grad():
+        yield

@@ -7,14 +7,14 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from grsnn.core.arrays import Array
-from grsnn.core.errors import GrsnnError
+from grsnn.core.errors import GrsnnError, InputError
 from grsnn.core.options import spell
 
 if TYPE_CHECKING:
@@ -86,18 +86,30 @@ def join_processes(device: str) -> Iterator[ProcessGroup]:
 
     from grsnn.simulate.devices import resolve_device
 
-    resolved = resolve_device(device, default_gpu=int(os.environ.get("LOCAL_RANK", 0)))
-    if resolved.type == "cuda":
-        torch.cuda.set_device(resolved)
+    local_rank = int(os.environ.get("LOCAL_RANK", 0))
+    resolved = resolve_device(device, default_gpu=local_rank)
     under_torchrun = int(os.environ.get("WORLD_SIZE", 1)) > 1 and "RANK" in os.environ
     we_set_it_up = under_torchrun and not distributed.is_initialized()
-    if we_set_it_up:
-        distributed.init_process_group("nccl" if resolved.type == "cuda" else "gloo")
-    try:
+    with ExitStack() as stack:
+        if resolved.type == "cuda":
+            if we_set_it_up and resolved.index != local_rank:
+                _require_no_other_process_here(device)
+            stack.enter_context(torch.cuda.device(resolved))
+        if we_set_it_up:
+            distributed.init_process_group("nccl" if resolved.type == "cuda" else "gloo")
+            stack.callback(distributed.destroy_process_group)
         if distributed.is_initialized():
             yield ProcessGroup(distributed.get_rank(), distributed.get_world_size(), str(resolved))
         else:
             yield ProcessGroup(device=str(resolved))
-    finally:
-        if we_set_it_up:
-            distributed.destroy_process_group()
+
+
+def _require_no_other_process_here(device: str) -> None:
+    """Refuse a GPU by its number where torchrun gives that same number to several processes."""
+    processes = int(os.environ.get("LOCAL_WORLD_SIZE", os.environ["WORLD_SIZE"]))
+    if processes > 1:
+        raise InputError(
+            f"{spell('device', device)} would put this machine's {processes} processes on one GPU. "
+            f"Give {spell('device', 'cuda')}, and choose the GPUs with CUDA_VISIBLE_DEVICES.",
+            parameter="device",
+        )

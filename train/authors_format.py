@@ -6,7 +6,6 @@ They are read without TorchDrug, and without running pickled code.
 from __future__ import annotations
 
 import re
-import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -19,6 +18,7 @@ from grsnn.core.arrays import Array
 from grsnn.core.errors import InputError
 from grsnn.core.files import PathLike
 from grsnn.core.options import spelling
+from grsnn.core.threads import ignoring_warnings
 from grsnn.model.config import ModelConfig
 
 # The start of their parameter's name, and of ours.
@@ -114,8 +114,7 @@ def read_options(path: PathLike) -> dict[str, Any]:
 def read_tensors(path: PathLike) -> dict[str, Array]:
     """The model's tensors. The TorchDrug graphs beside them load as empty stand-ins, and are dropped."""
     stand_ins: Any = [(type("StandIn", (), {}), name) for name in _GRAPH_CLASSES]
-    with reading(path, "checkpoint"), checked_archive(path), warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+    with reading(path, "checkpoint"), checked_archive(path), ignoring_warnings():
         with torch.serialization.safe_globals(stand_ins):
             content = torch.load(path, map_location="cpu", weights_only=True)["model"]
         return {
