@@ -7,12 +7,15 @@ from torch import Tensor
 from torch.nn.functional import softplus
 
 
+def negative_weights(negatives: Tensor, temperature: float) -> Tensor | float:
+    """What each of the logits [row, negative] counts for. A row's weights add up to 1, without a gradient."""
+    return torch.softmax(negatives.detach() / temperature, dim=1) if temperature else 1 / negatives.shape[1]
+
+
 def adversarial_losses(logits: Tensor, temperature: float) -> Tensor:
     """Each row's binary cross-entropy, with the negatives that score higher weighing more."""
     negatives = logits[:, 1:]
-    weights: Tensor | float = 1 / negatives.shape[1]
-    if temperature:
-        weights = torch.softmax(negatives.detach() / temperature, dim=1)
+    weights = negative_weights(negatives, temperature)
     return (softplus(-logits[:, 0]) + (weights * softplus(negatives)).sum(dim=1)) / 2
 
 

@@ -2,20 +2,27 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor
+from torch.nn.functional import softplus
 
+from grsnn.core import limits
 from grsnn.core.arrays import Array
 from grsnn.core.graph import Edges
+from grsnn.core.options import spell
 from grsnn.model.fixedpoint import IntegerLayer, RangeUsage
 from grsnn.train.batches import Batch, Queries
 from grsnn.train.hard_negatives import draw_hard_negatives
-from grsnn.train.losses import adversarial_losses, softmax_losses
+from grsnn.train.losses import adversarial_losses, negative_weights, softmax_losses
 from grsnn.train.propagate.base import Propagator
 from grsnn.train.settings import TrainingConfig
+
+READ_OUT_BYTES = 1 << 30  # for the spike trains that are scored at once
+_BYTES_PER_SPIKE = 16  # in a train that is read out: a float and its gradient, and a copy of each
 
 
 class ScoredRows(NamedTuple):
@@ -44,6 +51,12 @@ class Objective:
         """
         total = 0.0
         range_usage = RangeUsage()
+        if batch.is_plain and batch.candidates.shape[1] > self.pairs_at_once(batch):
+            for row in rows:
+                share, usage = self._accumulate_in_pieces(batch, row, layer, penalty)
+                total += share
+                range_usage += usage
+            return total, range_usage
         chunk_size = self.rows_at_once(batch)
         for first in range(0, len(rows), chunk_size):
             chunk = rows[first : first + chunk_size]
@@ -58,8 +71,60 @@ class Objective:
         return total, range_usage
 
     def rows_at_once(self, batch: Batch) -> int:
-        """How many rows of `batch` fit one simulation."""
-        return max(1, self.propagator.queries_at_once(batch.edges) // batch.queries_per_row)
+        """How many rows of `batch` fit one simulation, and the memory in which it is read out."""
+        config = self.module.config
+        row_bytes = (
+            _BYTES_PER_SPIKE * (1 + self.settings.negatives) * config.time_steps * max(config.neurons, 32)
+        )
+        if row_bytes > READ_OUT_BYTES:
+            limits.require_memory(row_bytes, "scoring one triple's negatives", f"Lower {spell('negatives')}.")
+        simulated = self.propagator.queries_at_once(batch.edges) // batch.queries_per_row
+        return max(1, min(simulated, READ_OUT_BYTES // row_bytes))
+
+    def pairs_at_once(self, batch: Batch) -> int:
+        """How many of a plain graph's pairs fit one simulation: at least a link and one negative."""
+        return max(2, self.propagator.queries_at_once(batch.edges) // 2)
+
+    def _accumulate_in_pieces(
+        self, batch: Batch, row: int, layer: IntegerLayer | None, penalty: float
+    ) -> tuple[float, RangeUsage]:
+        """`accumulate` for one row of a plain graph's batch, whose pairs do not all fit one simulation.
+
+        Once the negatives' weights are known, the loss is a sum over the pairs, and so is its gradient.
+        """
+        pairs = batch.candidates.shape[1]
+        size = self.pairs_at_once(batch)
+        pieces = [slice(first, first + size) for first in range(0, pairs, size)]
+
+        def run(piece: slice) -> tuple[Tensor, Tensor | None, RangeUsage]:
+            seed = (*batch.seed, int(row), piece.start)
+            part = replace(batch, candidates=batch.candidates[row, None, piece], seed=seed)
+            queries = part.queries(np.arange(1), self.module.config.time_steps)
+            simulation = self.propagator.simulate(batch.edges, queries, layer)
+            trains, spike_rates = simulation.read_out(queries.targets, self._spike_costs(batch.edges))
+            return self._logits(part, queries, trains), spike_rates, simulation.range_usage
+
+        all_logits = torch.zeros(pairs, device=self.module.device)
+        if self.settings.temperature:
+            with torch.no_grad():
+                all_logits = torch.cat([run(piece)[0] for piece in pieces])
+        weights = torch.ones_like(all_logits)
+        weights[None, 1:] = negative_weights(all_logits[None, 1:], self.settings.temperature)
+        signs = torch.ones_like(all_logits)
+        signs[0] = -1  # the link
+
+        total = 0.0
+        range_usage = RangeUsage()
+        for piece in pieces:
+            logits, spike_rates, usage = run(piece)
+            loss = (weights[piece] * softplus(signs[piece] * logits)).sum() / 2
+            if spike_rates is not None:
+                loss = loss + penalty * spike_rates.sum() / batch.queries_per_row
+            loss = loss / len(batch)
+            loss.backward()
+            total += loss.item()
+            range_usage += usage
+        return total, range_usage
 
     def score_rows(self, batch: Batch, rows: Array, layer: IntegerLayer | None = None) -> ScoredRows:
         """Simulate the rows' queries, draw any negatives that they lack, and read out the spike trains."""

@@ -71,6 +71,7 @@ def _surrogate_slope(excess: Vector) -> Vector:
 @part
 def through_neuron(
     neurons: Neurons,
+    constants: BackwardConstants,
     voltage: Vector,
     fired: Word,
     grad_spikes: Vector,
@@ -80,7 +81,7 @@ def through_neuron(
     """The gradients by a step's current and voltage, from those by its spikes and the next step's state."""
     grad_after_reset = grad_next_voltage * neurons.leak
     grad_spikes = _flushed(grad_spikes - voltage * grad_after_reset)  # a spike also resets the voltage
-    slope = _surrogate_slope(voltage - neurons.threshold)
+    slope = _surrogate_slope(voltage - neurons.threshold) * constants.damping
     grad_voltage = _flushed(fma(grad_spikes, slope, where(fired, 0, grad_after_reset)))
     return fma(grad_next_current, neurons.leak, grad_voltage), grad_voltage
 

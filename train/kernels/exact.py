@@ -137,7 +137,7 @@ def _find_target_rows(sizes: KernelSizes, loss: LossGradients, memory: ExactMemo
 def _through_edges(
     sizes: KernelSizes,
     neurons: Neurons,
-    links: Links,
+    outgoing: Links,
     constants: BackwardConstants,
     spikes: SpikeWords,
     memory: ExactMemory,
@@ -160,13 +160,12 @@ def _through_edges(
     store(grad_by_delay, sizes.slots - 1, zero(sizes, grad_by_delay))
 
     this_step = t % 2 * len(memory.last_step)
-    last_edge = len(links.source) - 1
-    # Each edge into the entity is the reverse of one out of it.
-    for edge in range(item(links.start, entity), item(links.start, entity + 1)):
-        later_receiver = item(links.source, min(edge + LOOKAHEAD, last_edge))
+    last_edge = len(outgoing.source) - 1
+    for edge in range(item(outgoing.start, entity), item(outgoing.start, entity + 1)):
+        later_receiver = item(outgoing.source, min(edge + LOOKAHEAD, last_edge))
         prefetch(sizes, memory.grad_messages, this_step + later_receiver)
-        edge_type = item(links.reverse_type, item(links.type, edge))
-        grad_message = load(sizes, memory.grad_messages, this_step + item(links.source, edge))
+        edge_type = item(outgoing.reverse_type, item(outgoing.type, edge))
+        grad_message = load(sizes, memory.grad_messages, this_step + item(outgoing.source, edge))
         grad_delivered = through_gains(sizes, neurons, spikes, newest, edge_type, grad_message, out)
         trace = load(sizes, traces, 0)
         for delay in range(sizes.slots):
@@ -226,6 +225,7 @@ def backpropagate(
     sizes: KernelSizes,
     neurons: Neurons,
     links: Links,
+    outgoing: Links,
     constants: BackwardConstants,
     source: int,
     loss: LossGradients,
@@ -237,6 +237,7 @@ def backpropagate(
     """Add to `out` the gradients of the query from `source`, whose `recording` kept its voltages.
 
     `neurons` is in floats even where the recording came from integers: rounding is passed straight through.
+    `outgoing` is `Edges.reversed`, which lists the edges out of each entity.
     """
     spikes = recording.spikes
     steps, entities = recording.voltages.shape[:2]
@@ -261,12 +262,12 @@ def backpropagate(
                 grad_spikes = _from_loss(sizes, loss, memory, grad_spikes, entity, t)
                 if t < steps - 1:
                     grad_spikes = grad_spikes + _through_edges(
-                        sizes, neurons, links, constants, spikes, memory, out, entity, t
+                        sizes, neurons, outgoing, constants, spikes, memory, out, entity, t
                     )
                 voltage = load(sizes, recording.voltages, t * entities + entity) * constants.voltage_unit
                 fired = load(sizes, spikes, spike_row(sizes, spikes, entity, t))
                 grad_current, grad_voltage = through_neuron(
-                    neurons, voltage, fired, grad_spikes, grad_current, grad_voltage
+                    neurons, constants, voltage, fired, grad_spikes, grad_current, grad_voltage
                 )
                 store(scratch.state, 2 * entity, grad_current)
                 store(scratch.state, 2 * entity + 1, grad_voltage)

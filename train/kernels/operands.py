@@ -12,12 +12,14 @@ from grsnn.model.dynamics import Dynamics
 from grsnn.model.fixedpoint import IntegerLayer
 from grsnn.simulate.kernels.operands import BLOCK, NORM_GAIN, NORM_OFFSET, EntityIds, Vectors, aligned, padded
 from grsnn.simulate.kernels.simd import KernelSizes
+from grsnn.train.damping import surrogate_damping
 
 
 class BackwardConstants(NamedTuple):
     """What the backward passes of all queries of a batch share."""
 
     voltage_unit: np.float32  # the real value of a simulated voltage of 1
+    damping: np.float32  # the factor on the surrogate gradient
     # A spike of age i adds (trace_start + i * trace_slope) * leak ** i to its neuron's delay trace.
     trace_start: np.float32
     trace_slope: np.float32
@@ -31,6 +33,7 @@ def backward_constants(
     """The constants for a batch that was simulated in floats, or with `layer` in integers."""
     return BackwardConstants(
         voltage_unit=np.float32(1 if layer is None else layer.scale.state_unit(dynamics.threshold)),
+        damping=np.float32(surrogate_damping(config)),
         trace_start=np.float32(config.delay_trace(0)),
         trace_slope=np.float32(config.delay_trace(1) - config.delay_trace(0)),
         weight=padded(sizes, dynamics.weight),

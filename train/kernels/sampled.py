@@ -147,6 +147,7 @@ def _through_neurons(
         entity = item(memory.entity, place)
         grad_current, grad_voltage = through_neuron(
             neurons,
+            constants,
             load(sizes, memory.voltages, place * steps + t) * constants.voltage_unit,
             load(sizes, spikes, spike_row(sizes, spikes, entity, t)),
             load(sizes, memory.grad_spikes, place * steps + t),

@@ -8,7 +8,7 @@ from grsnn.core.arrays import Array
 from grsnn.core.threads import parallel_map
 from grsnn.model.fixedpoint import RangeUsage
 from grsnn.simulate.kernels.forward import simulate
-from grsnn.simulate.kernels.operands import Recording, new_recording, take_range_usage
+from grsnn.simulate.kernels.operands import Recording, links_of, new_recording, take_range_usage
 from grsnn.train.kernels.exact import backpropagate, new_exact_memory
 from grsnn.train.kernels.operands import Gradients, LossGradients
 from grsnn.train.propagate.on_kernels import ForwardPass, KernelBatch, KernelPropagator
@@ -52,6 +52,7 @@ class ExactPropagator(KernelPropagator):
             self.sizes,
             batch.backward_neurons[query],
             batch.links,
+            links_of(batch.edges.reversed),
             batch.constants,
             int(batch.queries.sources[query]),
             loss,

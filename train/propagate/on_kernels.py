@@ -116,7 +116,7 @@ class KernelPropagator(Propagator):
         query_bytes = edges.entity_count * self.module.config.time_steps * self.bytes_per_entity_step()
         count = max(KEPT_BYTES // query_bytes, FEWEST_AT_ONCE)
         if count * query_bytes > KEPT_BYTES and self._workspace is None:  # later, the memory is already ours
-            advice = f"Lower {spell('neurons')}, or use {spell('gradient_sample')} or {spell('subgraph')}."
+            advice = f"Train with {spell('subgraph')}, or lower it or {spell('time_steps')}."
             limits.require_memory(2 * count * query_bytes, "training", advice)
         return 1 << (count.bit_length() - 1)  # a power of two, so that threads get equal shares
 

@@ -8,8 +8,10 @@ from torch import Tensor
 from grsnn.core.arrays import Array
 from grsnn.core.graph import Edges
 from grsnn.model.fixedpoint import IntegerLayer, RangeUsage
+from grsnn.model.surrogates import sigmoid_spike
 from grsnn.simulate.devices import reference_queries_at_once
 from grsnn.train.batches import Queries
+from grsnn.train.damping import surrogate_damping
 from grsnn.train.propagate.base import Propagator, ReadOut, Simulation
 
 
@@ -26,9 +28,12 @@ class ReferencePropagator(Propagator):
     ) -> Simulation:
         sources = torch.tensor(queries.sources, device=self.module.device)
         relations = torch.tensor(queries.relations, device=self.module.device)
-        spikes, range_usage = self.module(edges, sources, relations, layer)
+        spikes, range_usage = self.module(edges, sources, relations, layer, surrogate=self._surrogate)
         scores = self._score_all(spikes, relations) if with_scores else {}
         return _ReferenceSimulation(spikes, scores, range_usage)
+
+    def _surrogate(self, voltage: Tensor, threshold: float) -> Tensor:
+        return surrogate_damping(self.module.config) * sigmoid_spike(voltage, threshold)
 
     @torch.no_grad()
     def _score_all(self, spikes: Tensor, relations: Tensor) -> dict[int, Array]:
