@@ -7,7 +7,7 @@ from typing import Any
 
 from grsnn.compile.network import Network
 from grsnn.compile.simulation import fast_engine
-from grsnn.core import progress
+from grsnn.core import limits, progress
 from grsnn.core.arrays import Array
 from grsnn.core.dataset import Dataset
 from grsnn.core.errors import GrsnnError
@@ -33,7 +33,7 @@ def compare_accuracy(network: Network, queries: Array, threads: int | None) -> d
     if before["spikes"] and not after["spikes"]:
         raise GrsnnError(
             f"quantising silences the network: {before['spikes']:,} spikes before and none after. "
-            f"Raise {spell('weight_bits')}, or train with that option."
+            f"{_advice(network)}"
         )
 
     entries: dict[str, Any] = {"before": before}
@@ -56,10 +56,27 @@ def compare_accuracy(network: Network, queries: Array, threads: int | None) -> d
         }
         if (lost := trained.score - quantised.score) > LARGE_LOSS:
             progress.note(
-                f"warning: compiling costs {lost:.2f} validation {metric.upper()}. "
-                f"Try training with {spell('weight_bits')}."
+                f"warning: compiling costs {lost:.2f} validation {metric.upper()}. {_advice(network)}"
             )
     return entries | {"after": after, "overflows": compiled.range_usage.overflows()}
+
+
+def _advice(network: Network) -> str:
+    """What can make a network closer to its model. Only what differs between the two is named."""
+    bits = network.layer.scale.bits
+    trained_bits = network.config.weight_bits
+    most_bits = trained_bits or limits.WEIGHT_BITS[1]
+    remedies = []
+    if len(network.graph.edges) < len(network.data.test_graph.edges):
+        remedies.append(f"raise {spell('fan_in')} above {network.fan_in:,}")
+    if bits < most_bits:
+        remedies.append(f"compile with {spell('weight_bits', most_bits)}")
+    if bits != trained_bits:
+        remedies.append(f"train with {spell('weight_bits', bits)}")
+    elif not remedies:  # then the scale that it was trained through overflows on this graph
+        remedies.append("train on the graph that you compile for")
+    advice = ", or ".join(remedies)
+    return f"{advice[0].upper()}{advice[1:]}."
 
 
 def _firing(engine: Engine, network: Network, queries: Array) -> dict[str, Any]:

@@ -10,7 +10,9 @@ from grsnn.compile.demand import Demand
 from grsnn.compile.network import Network
 from grsnn.compile.options import MAPPINGS
 from grsnn.compile.target import Target, load_target
+from grsnn.core import progress
 from grsnn.core.dataset import Dataset
+from grsnn.core.options import spell
 
 CLEARLY_LARGER = 4  # a mapping with this many times the other's synapses is not worth placing
 
@@ -24,6 +26,11 @@ def candidate_mappings(network: Network, mapping: str, target: Target, *, split_
     names = MAPPINGS if mapping == "auto" else (mapping,)
     if not demand.longest_delay:
         names = ("direct",)
+        if mapping == "summed":
+            progress.note(
+                f"warning: {spell('mapping', mapping)} needs delays, since a relay takes a step, and this "
+                "model has none. The mapping is direct."
+            )
     candidates = [
         replace(network, mapping=name, relay_counts=demand.relays(name, split_hubs=split_hubs).per_entity)
         for name in names
