@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Protocol
+from dataclasses import dataclass, replace
+from typing import Any, Protocol
+
+from grsnn.core.errors import InputError
 
 
 class Listener(Protocol):
@@ -41,3 +45,66 @@ def note(line: str) -> None:
     """Tell the listener something that is no result: a warning, or what was done to the input."""
     if display := listener.get():
         display.note(line)
+
+
+@dataclass(frozen=True)
+class Progress:
+    """What a callback is told: that `done` of the `total` units of `task` are done, with figures in `detail`.
+
+    `total` is None where it is not known. A note or a warning has the task "Note", and its text in `detail`.
+    """
+
+    task: str
+    done: int = 0
+    total: int | None = None
+    detail: str = ""
+
+    def __str__(self) -> str:
+        if self.task == "Note":
+            return self.detail
+        total = f" of {self.total:,}" if self.total else ""
+        detail = f", {self.detail}" if self.detail else ""
+        return f"{self.task}: {self.done:,}{total}{detail}"
+
+
+Callback = Callable[[Progress], object]
+
+
+class _CallbackListener:
+    """A listener that calls a function with each `Progress`, from one thread at a time."""
+
+    def __init__(self, callback: Callback) -> None:
+        self._callback = callback
+        self._lock = threading.RLock()
+        self._latest: dict[object, Progress] = {}
+
+    def begin(self, label: str, total: int | None, done: int) -> object:
+        task = object()
+        self._latest[task] = Progress(label, done, total)
+        self.advance(task, 0, None)
+        return task
+
+    def advance(self, task: Any, amount: int, detail: str | None) -> None:
+        with self._lock:
+            before = self._latest[task]
+            self._latest[task] = replace(before, done=before.done + amount, detail=detail or "")
+            self._callback(self._latest[task])
+
+    def end(self, task: Any) -> None:
+        del self._latest[task]
+
+    def note(self, line: str) -> None:
+        with self._lock:
+            self._callback(Progress("Note", detail=line))
+
+
+@contextmanager
+def reporting_to(callback: Callback | None) -> Iterator[None]:
+    """Send the block's progress and notes to `callback`. With None, whoever listens now goes on listening."""
+    if callback is not None and not callable(callback):
+        raise InputError(f"progress is {callback!r}; give a function, such as print.", parameter="progress")
+    token = listener.set(listener.get() if callback is None else _CallbackListener(callback))
+    try:
+        yield
+    finally:
+        listener.reset(token)

@@ -7,7 +7,7 @@ from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from grsnn.core import progress
-from grsnn.core.archive import file_kind, reading
+from grsnn.core.archive import file_kind, reading, stored_settings
 from grsnn.core.arrays import Array
 from grsnn.core.data.loading import load_data
 from grsnn.core.dataset import Dataset
@@ -41,8 +41,16 @@ class Model:
 
     @classmethod
     def from_module(cls, module: GRSNN, data: Dataset) -> Model:
-        """A model from a module that you trained yourself on `data`."""
-        return cls(module.config, module.parameter_arrays(), data)
+        """A model from a module that you trained yourself on `data`.
+
+        A model keeps only parameters, so a module that computes anything else with them is refused.
+        """
+        from grsnn.model.stock import require_stock_behaviour
+
+        module = getattr(module, "_orig_mod", module)  # what `torch.compile` has wrapped
+        model = cls(module.config, module.parameter_arrays(), data)
+        require_stock_behaviour(module, model.module())
+        return model
 
     def module(self) -> GRSNN:
         """A new PyTorch module with a copy of the parameters."""
@@ -79,7 +87,7 @@ def restored_model(
     resume: Mapping[str, Array],
 ) -> Model:
     """The model whose `header` and `data` came from `stored_model`."""
-    config = ModelConfig(**header["config"])
+    config = stored_settings(ModelConfig, header["config"])
     return Model(config, parameters, Dataset.from_stored(header["data"], data), header["training"], resume)
 
 
@@ -90,15 +98,21 @@ def model_summary(model: Model) -> dict[str, Any]:
     return model.data.summary() | {"config": asdict(model.config), "parameters": learned, "steps": steps}
 
 
+def split_seed_of(model: Model) -> int:
+    """The seed with which a single file was split for the model's training."""
+    settings = model.training.get("settings", {})
+    split_seed = settings.get("split_seed")
+    return settings.get("seed", 0) if split_seed is None else split_seed
+
+
 def data_for(model: Model, source: Any, *, split: bool = False, **reading: str | None) -> Dataset:
     """Another graph, with its relations numbered as `model` knows them.
 
-    All edges of a single file are facts, unless `split` holds some out with the seed of the model's training.
+    All edges of a single file are facts, unless `split` holds some out as the model's training did.
     `reading` has the `columns`, `encoding` and `delimiter` of `load_data`.
     """
-    seed = model.training.get("settings", {}).get("seed", 0)
     trained_on = model.data.graph
-    data = load_data(source, split=split, seed=seed, **reading)
+    data = load_data(source, split=split, seed=split_seed_of(model), **reading)
     data = data.with_relations(trained_on.relations, plain=trained_on.plain)
     for line in data.notes:
         progress.note(line)

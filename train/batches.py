@@ -27,6 +27,11 @@ class Queries:
         return len(self.sources)
 
 
+def tail_rows(rows: int, odd_row_asks_for_tail: bool) -> int:
+    """How many of a batch's rows ask for the tail."""
+    return (rows + odd_row_asks_for_tail) // 2
+
+
 @dataclass(frozen=True, eq=False)
 class Batch:
     """Candidate triples [row, candidate, 3], each row's positive first, and the graph without their facts.
@@ -41,6 +46,7 @@ class Batch:
     edge_types: int
     known: KnownAnswers | None = None
     seed: tuple[int, ...] = (0,)  # of what is drawn while the batch is run
+    odd_row_asks_for_tail: bool = False  # the middle one, of an odd number
 
     @classmethod
     def on(cls, graph: Graph, candidates: Array, remove_one_hop: bool) -> Batch:
@@ -75,7 +81,7 @@ class Batch:
             from_heads, from_tails = np.split(uniform, 2, axis=1)
             uniform = np.concatenate([from_heads, from_tails]).reshape(-1, steps, 2)
             return Queries(sources, np.zeros_like(sources), targets.reshape(-1, 1), uniform)
-        asks_for_head = rows >= len(self) // 2
+        asks_for_head = rows >= tail_rows(len(self), self.odd_row_asks_for_tail)
         inverse_relations = relations[:, 0] + self.edge_types // 2
         return Queries(
             sources=np.where(asks_for_head, tails[:, 0], heads[:, 0]),

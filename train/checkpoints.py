@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from grsnn.core.archive import reading
+from grsnn.core.archive import reading, stored_settings
 from grsnn.core.dataset import Dataset
 from grsnn.core.errors import InputError
 from grsnn.core.options import spell
@@ -31,7 +31,7 @@ class Checkpoint:
         with reading(self.path, "model"):
             if not self.model.resume:
                 raise InputError(f"it holds no training state. Leave out {spell('resume', True)}.")
-            training = TrainingConfig(**self.model.training["settings"])
+            training = stored_settings(TrainingConfig, self.model.training["settings"])
             saved = asdict(self.model.config) | asdict(training)
             for name, value in given.items():
                 if value != saved[name]:
@@ -41,15 +41,18 @@ class Checkpoint:
     def budget(self) -> Budget:
         """The budget that it was last given."""
         with reading(self.path, "model"):
-            return Budget(**self.model.training["budget"])
+            return stored_settings(Budget, self.model.training["budget"])
 
-    def require_same_data(self, data: Dataset) -> None:
-        """Refuse other facts or validation triples than it was trained on."""
+    def same_data(self, data: Dataset) -> Dataset:
+        """`data` as the run numbered it. Refuses other facts or validation triples than it was trained on."""
         saved = self.model.data
+        if set(data.graph.relations) < set(saved.graph.relations):  # as when it started from another model
+            data = data.with_relations(saved.graph.relations, plain=data.graph.plain)
         if not (data.graph.equals(saved.graph) and np.array_equal(data.valid, saved.valid)):
             raise InputError(
                 f"{self.path} was trained on other data; give the same, or leave out {spell('resume', True)}."
             )
+        return data
 
     def restore(self, trainer: Trainer) -> None:
         """Put a new `trainer` where the run stopped."""

@@ -7,24 +7,27 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from grsnn.core import progress
 from grsnn.core.data.loading import load_data
 from grsnn.core.dataset import Dataset
 from grsnn.core.errors import InputError
 from grsnn.core.fields import options_of
 from grsnn.core.files import PathLike, require_writable
+from grsnn.core.limits import if_out_of_memory
 from grsnn.core.options import spell
+from grsnn.core.progress import Callback, note, reporting_to, task
 from grsnn.core.threads import thread_count
 from grsnn.model.config import ModelConfig
 from grsnn.model.model import Model
 from grsnn.model.parameters import parameter_shapes
-from grsnn.simulate.devices import torch_threads
+from grsnn.simulate.devices import torch_threads, with_gradients
 from grsnn.simulate.options import DEVICE
 from grsnn.simulate.processes import join_processes
 from grsnn.train.checkpoints import OutputFiles
-from grsnn.train.settings import RESUME, Budget, TrainingConfig, paper_settings
+from grsnn.train.memory import memory_advice
+from grsnn.train.settings import RESUME, Budget, TrainingConfig, paper_settings, paper_settings_note
 from grsnn.train.snapshots import snapshot
 from grsnn.train.trainer import Trainer
+from grsnn.train.warm_start import WarmStart
 
 CHECKPOINT_SECONDS = 30
 _MODEL_OPTIONS = options_of(ModelConfig)
@@ -39,6 +42,8 @@ def train(
     steps: int | None = None,
     minutes: float | None = None,
     resume: bool = RESUME.default,
+    from_model: Model | PathLike | None = None,
+    progress: Callback | None = None,
     threads: int | None = None,
     device: str = DEVICE.default,
     columns: str | None = None,
@@ -54,33 +59,51 @@ def train(
     With `output`, checkpoints are written as training goes, and `resume` continues from the last to the
     model of an unbroken run. A file that is already there is replaced only once training has finished;
     until then checkpoints go beside it.
+
+    With `from_model`, training starts from that model's parameters, and its settings replace the paper's.
+    `progress` is called after each step, and with each note; `progress=print` shows them all.
     """
-    settings = _given(settings)
     budget = Budget(epochs, steps, minutes)
+    reading = {"columns": columns, "encoding": encoding, "delimiter": delimiter}
+    with reporting_to(progress), with_gradients():
+        return _train(data, output, _given(settings), budget, resume, from_model, threads, device, reading)
+
+
+def _train(
+    data: Any,
+    output: PathLike | None,
+    settings: dict[str, Any],
+    budget: Budget,
+    resume: bool,
+    from_model: Model | PathLike | None,
+    threads: int | None,
+    device: str,
+    reading: Mapping[str, Any],
+) -> Model:
     threads = thread_count(threads)
-    files = _output_files(data, output, resume)
+    files = _output_files(output, resume, data, from_model)
     resumed = files.resumed if files else None
     if resumed:
         settings = resumed.settings(settings)
         if not budget.is_given:
             budget = resumed.budget()
+    start = WarmStart(from_model) if from_model is not None and not resumed else None
+    if start:
+        settings = start.settings(settings)
 
-    seed_option = _TRAINING_OPTIONS["seed"]
-    dataset = load_data(
-        data,
-        columns=columns,
-        encoding=encoding,
-        delimiter=delimiter,
-        seed=seed_option.checked(settings.get("seed", seed_option.default)),
-    )
+    dataset = load_data(data, seed=_split_seed(settings), **reading)
     if resumed:
-        resumed.require_same_data(dataset)
+        dataset = resumed.same_data(dataset)
+    if start:
+        dataset = start.renumbered(dataset)
+        start.warn_of_seen_triples(dataset)
     config, training = _configs(dataset, settings)
 
-    with join_processes(device) as group:
-        trainer = Trainer(dataset, config, training, group, threads)
+    with join_processes(device) as group, if_out_of_memory(memory_advice(config, training)):
+        parameters = start.model.parameters if start else None
+        trainer = Trainer(dataset, config, training, group, threads, parameters=parameters)
         for line in dataset.notes:
-            progress.note(line)
+            note(line)
         if resumed:
             resumed.restore(trainer)
         _require_same_step(trainer, output)
@@ -103,7 +126,13 @@ def _given(settings: Mapping[str, Any]) -> dict[str, Any]:
     return given
 
 
-def _output_files(data: Any, output: PathLike | None, resume: bool) -> OutputFiles | None:
+def _split_seed(settings: Mapping[str, Any]) -> int:
+    """The seed with which a single file is split."""
+    option = _TRAINING_OPTIONS["seed" if settings.get("split_seed") is None else "split_seed"]
+    return option.checked(settings.get(option.name, option.default))
+
+
+def _output_files(output: PathLike | None, resume: bool, *inputs: Any) -> OutputFiles | None:
     """The run's files, once the output is found writable; None for a run that writes nothing."""
     if output is None:
         if resume:
@@ -111,10 +140,10 @@ def _output_files(data: Any, output: PathLike | None, resume: bool) -> OutputFil
                 "there is nothing to resume without an output file; give one.", parameter="resume"
             )
         return None
-    require_writable(output, data if isinstance(data, str | Path) else None)
+    require_writable(output, *inputs)
     files = OutputFiles(Path(output), resume)
     if resume and files.resumed is None:
-        progress.note(f"There is no {output} to resume; starting from the beginning.")
+        note(f"There is no {output} to resume; starting from the beginning.")
     return files
 
 
@@ -122,10 +151,13 @@ def _configs(data: Dataset, given: Mapping[str, Any]) -> tuple[ModelConfig, Trai
     """The `given` settings, and for the rest the paper's on this data. Refuses what cannot be trained."""
     if not len(data.graph.triples):
         raise InputError(f"{data.name} has no edges to train on.")
-    settings = {**paper_settings(data), **given}
+    taken = {name: value for name, value in paper_settings(data).items() if name not in given}
+    settings = {**taken, **given}
     config = ModelConfig.for_steps(**{name: settings[name] for name in _MODEL_OPTIONS if name in settings})
     training = TrainingConfig(**{name: settings[name] for name in _TRAINING_OPTIONS if name in settings})
     parameter_shapes(config, data.graph.edge_types)  # refuses a head that the graph cannot use
+    if line := paper_settings_note(data, taken):
+        note(line)
     return config, training
 
 
@@ -144,9 +176,7 @@ def _train_until_spent(trainer: Trainer, budget: Budget, checkpoint: Path | None
     except KeyboardInterrupt:
         if checkpoint and trainer.is_between_steps and trainer.steps:
             snapshot(trainer, budget, finished=False).save(checkpoint)
-            progress.note(
-                f"Saved step {trainer.steps} in {checkpoint}; add {spell('resume', True)} to go on from it."
-            )
+            note(f"Saved step {trainer.steps} in {checkpoint}; add {spell('resume', True)} to go on from it.")
         raise
 
 
@@ -156,7 +186,7 @@ def _loop(trainer: Trainer, budget: Budget, checkpoint: Path | None) -> None:
     last_saved = time.monotonic()
     started = last_saved - trainer.seconds
     agreed_seconds = trainer.seconds  # the same in every process
-    with progress.task("Training", budget.last_step(steps_per_epoch), trainer.steps) as advance:
+    with task("Training", budget.last_step(steps_per_epoch), trainer.steps) as advance:
         while True:
             validation_is_due = trainer.validator.is_due(trainer.selection, trainer.steps)
             if validation_is_due:

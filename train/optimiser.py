@@ -6,6 +6,7 @@ from collections.abc import Mapping
 
 import numpy as np
 import torch
+from torch import nn
 
 from grsnn.core.arrays import Array, frozen
 from grsnn.model.config import ModelConfig
@@ -14,12 +15,13 @@ from grsnn.simulate.processes import ProcessGroup
 from grsnn.train.settings import TrainingConfig
 
 _MOMENTS = ("exp_avg", "exp_avg_sq")  # Adam's names for them, which model files use too
+LARGEST_GRADIENT = 1e18  # its square is within float32
 
 
 def resting_bias_limit(config: ModelConfig) -> float:
     """The largest bias that keeps a neuron without input just below threshold for a whole run.
 
-    In the plus variants the bias that counts is layer norm's offset, which `linear_scale` does not multiply.
+    In the plus variants the bias that counts is layer norm's output, which `linear_scale` does not multiply.
     """
     unit_input = config.input_gain * (1 if config.is_plus else config.linear_scale)
     current = 0.0
@@ -28,6 +30,29 @@ def resting_bias_limit(config: ModelConfig) -> float:
         current = config.leak * current + unit_input
         voltage = config.leak * voltage + current
     return 0.95 * config.threshold / voltage
+
+
+def _normalised_resting_input(module: GRSNN, norm: nn.LayerNorm) -> torch.Tensor:
+    """The most [neuron] that layer norm gives a population without input, before its offset.
+
+    Layer norm magnifies the bias, however small. With PNA the input also has the floor of the deviation,
+    under scalers that depend on the entity's degree.
+    """
+    config = module.config
+    inputs = norm.weight.new_zeros(1, config.input_width)
+    if config.has_pna:
+        relative_degrees = torch.cat([torch.zeros(1), torch.logspace(-2, 2, 65)]).to(inputs.device)
+        aggregates = _resting_aggregates(relative_degrees, config.neurons)
+        inputs = nn.functional.pad(aggregates, (config.neurons, 0))  # after the self-connection
+    synaptic = config.linear_scale * module.linear(inputs)
+    return nn.functional.layer_norm(synaptic, norm.normalized_shape, norm.weight, eps=norm.eps).amax(dim=0)
+
+
+def _resting_aggregates(relative_degrees: torch.Tensor, neurons: int) -> torch.Tensor:
+    """What `principal_aggregates` gives [entity, feature] where no spike arrives."""
+    scalers = [torch.ones_like(relative_degrees), relative_degrees, 1 / relative_degrees.clamp(min=0.01)]
+    aggregates = relative_degrees.new_tensor([0, 0, 0, 1e-3])  # mean, maximum, minimum and deviation
+    return (aggregates[:, None] * torch.stack(scalers, dim=-1)[:, None]).flatten(1).repeat(1, neurons)
 
 
 def _learning_rate(name: str, settings: TrainingConfig) -> float:
@@ -47,7 +72,7 @@ class Optimiser:
         for name, parameter in module.named_parameters():
             by_rate.setdefault(_learning_rate(name, settings), []).append(parameter)
         self._adam = torch.optim.Adam([{"params": group, "lr": rate} for rate, group in by_rate.items()])
-        self._constrain()
+        self.constrain(module)
 
     def sum_gradients(self, group: ProcessGroup) -> bool:
         """Replace each parameter's gradient with its sum over the processes. Gives whether all are finite."""
@@ -61,19 +86,32 @@ class Optimiser:
         sums = joined.split([parameter.numel() for parameter in parameters])
         for parameter, gradient in zip(parameters, sums, strict=True):
             parameter.grad = gradient.view_as(parameter)
-        return bool(joined.sum().isfinite())
+        return bool(joined.isfinite().all())
 
     def step(self) -> None:
         """Update the parameters from their gradients."""
+        self._limit_gradient()
         self._adam.step()
-        self._constrain()
+        self.constrain(self._module)
 
-    def _constrain(self) -> None:
-        """Under a spike penalty, keep the bias too low to make a resting neuron fire."""
-        if self._settings.spike_penalty:
-            module = self._module
-            bias = module.linear.bias if module.norm is None else module.norm.bias
-            bias.data.clamp_(max=resting_bias_limit(module.config))
+    def _limit_gradient(self) -> None:
+        """Scale down a gradient whose square would overflow Adam's second moment."""
+        gradients = [parameter.grad for parameter in self._module.parameters() if parameter.grad is not None]
+        largest = float(torch.stack([gradient.abs().max() for gradient in gradients]).max())
+        if largest > LARGEST_GRADIENT:
+            for gradient in gradients:
+                gradient.mul_(LARGEST_GRADIENT / largest)
+
+    @torch.no_grad()
+    def constrain(self, module: GRSNN) -> None:
+        """Under a spike penalty, keep the bias of `module` too low to make a resting neuron fire."""
+        if not self._settings.spike_penalty:
+            return
+        limit = resting_bias_limit(module.config)
+        if module.norm is None:
+            module.linear.bias.clamp_(max=limit)
+        else:
+            module.norm.bias.clamp_(max=limit - _normalised_resting_input(module, module.norm))
 
     def moments(self) -> dict[str, Array]:
         """Copies of Adam's moments, each named "<moment>/<parameter>". There are none before a step."""

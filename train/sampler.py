@@ -7,21 +7,29 @@ from dataclasses import replace
 
 import numpy as np
 
+from grsnn.core import limits
 from grsnn.core.arrays import Array
+from grsnn.core.errors import InputError
 from grsnn.core.graph import Edges, Graph
 from grsnn.core.negatives import draw_entities_except, unlinked_pairs
+from grsnn.core.options import spell
 from grsnn.core.ranking import KnownAnswers
-from grsnn.train.batches import Batch
+from grsnn.train.batches import Batch, tail_rows
 from grsnn.train.settings import TrainingConfig
 
 # Independent streams of random numbers from one seed.
 _EPOCH_ORDER, _BATCH, _WHILE_RUNNING = range(3)
+NEIGHBOURHOOD_DRAWS = 100
+_BYTES_PER_CANDIDATE = 100  # its triple, and the copies and keys that find it among the facts
 
 
 class Sampler:
     """The batches of a training run, by their step."""
 
     def __init__(self, graph: Graph, settings: TrainingConfig) -> None:
+        candidates = min(settings.batch_size, len(graph.triples)) * (1 + settings.negatives)
+        advice = f"Lower {spell('negatives')} or {spell('batch_size')}."
+        limits.require_memory(candidates * _BYTES_PER_CANDIDATE, "drawing a batch", advice)
         self.graph = graph
         self.settings = settings
         self.steps_per_epoch = math.ceil(len(graph.triples) / settings.batch_size)
@@ -34,7 +42,7 @@ class Sampler:
         settings = self.settings
         random = np.random.default_rng([settings.seed, _BATCH, step])
         if settings.subgraph is not None and settings.subgraph < len(self.graph.entities):
-            graph = neighbourhood(self.graph, settings.subgraph, random)
+            graph = self._neighbourhood(settings.subgraph, random)
             facts = KnownAnswers(graph, graph.triples)
             positives = graph.triples[random.permutation(len(graph.triples))[: settings.batch_size]]
         else:
@@ -43,11 +51,27 @@ class Sampler:
             positives = graph.triples[self._rows_in_epoch(step)]
 
         seed = (settings.seed, _WHILE_RUNNING, step)
+        # An odd row in every batch takes turns, or one direction would be trained less, or never.
+        always_odd = settings.batch_size % 2 == 1 or len(graph.triples) == 1
+        odd_row_asks_for_tail = always_odd and step % 2 == 1
         if settings.loss == "softmax":
             batch = Batch.on(graph, positives[:, None].astype(np.int64), settings.remove_one_hop)
-            return replace(batch, known=facts, seed=seed)
-        candidates = _with_random_negatives(graph, facts, positives, settings.negatives, random)
-        return replace(Batch.on(graph, candidates, settings.remove_one_hop), seed=seed)
+            return replace(batch, known=facts, seed=seed, odd_row_asks_for_tail=odd_row_asks_for_tail)
+        for_tails = tail_rows(len(positives), odd_row_asks_for_tail)
+        candidates = _with_random_negatives(graph, facts, positives, for_tails, settings.negatives, random)
+        batch = Batch.on(graph, candidates, settings.remove_one_hop)
+        return replace(batch, seed=seed, odd_row_asks_for_tail=odd_row_asks_for_tail)
+
+    def _neighbourhood(self, size: int, random: np.random.Generator) -> Graph:
+        """A neighbourhood that has negatives, as a clique of a plain graph does not."""
+        for _ in range(NEIGHBOURHOOD_DRAWS):
+            graph = neighbourhood(self.graph, size, random)
+            if not graph.plain or len(graph.triples) < math.comb(size, 2):
+                return graph
+        raise InputError(
+            f"neighbourhoods of {size:,} entities have no unlinked pairs. Raise {spell('subgraph')}.",
+            parameter="subgraph",
+        )
 
     def _rows_in_epoch(self, step: int) -> Array:
         """The facts whose turn it is. An epoch takes each once, in an order of its own."""
@@ -61,15 +85,23 @@ class Sampler:
 
 
 def _with_random_negatives(
-    graph: Graph, facts: KnownAnswers, positives: Array, count: int, random: np.random.Generator
+    graph: Graph,
+    facts: KnownAnswers,
+    positives: Array,
+    for_tails: int,
+    count: int,
+    random: np.random.Generator,
 ) -> Array:
-    """Candidates [row, 1 + count, 3]: each positive, and then evenly drawn triples that are no facts."""
+    """Candidates [row, 1 + count, 3]: each positive, and then evenly drawn triples that are no facts.
+
+    In a knowledge graph the first `for_tails` rows get other tails, and the rest other heads.
+    """
     entities = len(graph.entities)
     candidates = np.repeat(positives[:, None].astype(np.int64), 1 + count, axis=1)
     for row, (head, relation, tail) in enumerate(positives.tolist()):
         if graph.plain:
             candidates[row, 1:] = unlinked_pairs(graph, facts, count, random)
-        elif row < len(positives) // 2:
+        elif row < for_tails:
             true_tails = facts.of(head, relation)
             candidates[row, 1:, 2] = draw_entities_except(true_tails, entities, count, random)
         else:

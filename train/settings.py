@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from grsnn.core import limits
@@ -15,6 +17,13 @@ if TYPE_CHECKING:
 
 PAPER_EPOCHS = 20
 RESUME = Option("resume", bool, False, "Go on from the output's last checkpoint, with its settings.")
+FROM_MODEL = Option(
+    "from_model",
+    Path,
+    None,
+    "Start from this model's parameters and settings, on any data with its relations.",
+    default_text="random parameters",
+)
 _LEARNING_RATES = (1e-9, 10)
 
 
@@ -69,8 +78,11 @@ class TrainingConfig:
     seed: int = option_field(
         int,
         0,
-        "Decides the first parameters, the batches, and how a single file is split.",
+        "Decides the first parameters and the batches.",
         bounds=(0, 2**63 - 1),
+    )
+    split_seed: int | None = option_field(
+        int, None, "Decides how a single file is split.", bounds=(0, 2**63 - 1), default_text="the seed"
     )
     batch_size: int = option_field(
         int, 32, "Triples per step.", bounds=(1, 65536), default_text="32; 30 on FB15k-237"
@@ -154,3 +166,16 @@ def paper_settings(data: Dataset) -> dict[str, Any]:
         temperature = 0.5 if name.startswith("fb237") else 1.0
         return {"learning_rate": 5e-3, "negatives": 50, "temperature": temperature}
     return {}
+
+
+def paper_settings_note(data: Dataset, taken: Mapping[str, Any]) -> str | None:
+    """What to tell the user of the `taken` ones among `paper_settings`, if a folder's name chose them."""
+    if data.graph.plain or not taken:
+        return None
+    name = data.name.lower()
+    if name == "fb15k-237":
+        kind = "FB15k-237"
+    else:
+        kind = "an inductive split of FB15k-237" if name.startswith("fb237") else "an inductive split"
+    values = ", ".join(f"{setting.replace('_', ' ')} {value}" for setting, value in taken.items())
+    return f"by its name, {data.name} gets the paper's settings for {kind}: {values}"

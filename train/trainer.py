@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 import time
+from collections.abc import Mapping
 
 import numpy as np
-import torch
 
+from grsnn.core.arrays import Array
 from grsnn.core.dataset import Dataset
 from grsnn.core.errors import GrsnnError, InputError
 from grsnn.core.options import spell
 from grsnn.model.config import ModelConfig
 from grsnn.model.fixedpoint import IntegerLayer
 from grsnn.model.module import GRSNN
+from grsnn.model.randomness import PrivateGenerator
 from grsnn.simulate.processes import ProcessGroup
 from grsnn.train.averaging import ParameterAverage
 from grsnn.train.objective import Objective
@@ -31,7 +33,8 @@ class Trainer:
 
     The `sampler` gives batches, the `objective` their gradients, and the `optimiser` new parameters. The
     `validator` scores their running `average`, and `selection` holds the best so far. With `reference`, the
-    objective runs on the reference even where there are kernels.
+    objective runs on the reference even where there are kernels. The module starts from `parameters`, or
+    else from random ones.
     """
 
     def __init__(
@@ -43,13 +46,15 @@ class Trainer:
         threads: int,
         *,
         reference: bool = False,
+        parameters: Mapping[str, Array] | None = None,
     ) -> None:
         self.data = data
         self.settings = settings
         self.group = group
-        with torch.random.fork_rng(devices=[]):
-            torch.manual_seed(settings.seed)
+        with PrivateGenerator(settings.seed):
             self.module = GRSNN(config, data.graph.edge_types).to(group.device)
+        if parameters is not None:
+            self.module.load_arrays(parameters)
         propagator = propagator_for(self.module, settings, threads, reference=reference)
         if settings.loss == "softmax" and data.graph.plain:
             raise InputError(
@@ -93,6 +98,8 @@ class Trainer:
         if layer is not None:
             self._remember_load(layer, loads.max())
         self.average.update(self.steps)
+        if self.average.is_separate:
+            self.optimiser.constrain(self.average.module)
         self.steps += 1
         self.is_between_steps = True
 

@@ -12,7 +12,7 @@ from grsnn.core.fields import command_options_of
 from grsnn.core.options import Option
 from grsnn.model.config import ModelConfig
 from grsnn.simulate.options import DEVICE
-from grsnn.train.settings import RESUME, Budget, TrainingConfig
+from grsnn.train.settings import FROM_MODEL, RESUME, Budget, TrainingConfig
 
 Command = Callable[..., None]
 
@@ -58,6 +58,7 @@ def train(
     output: o.ModelOutput = Path("model.pt"),
     resume: Annotated[bool, flag(RESUME)] = RESUME.default,
     *,
+    from_model: Annotated[Path | None, flag(FROM_MODEL, metavar="MODEL")] = None,
     columns: o.Columns = None,
     encoding: o.Encoding = None,
     delimiter: o.Delimiter = None,
@@ -73,6 +74,7 @@ def train(
         data,
         output,
         resume=resume,
+        from_model=from_model,
         threads=threads,
         device=device,
         columns=columns,
