@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import os
 import shlex
 import sys
 from importlib import metadata, util
 
 from grsnn.core.errors import InputError
+from grsnn.core.options import spell
 
 _PIP = f"{shlex.quote(sys.executable)} -m pip install"
 # Both packages declare Python 3.10 only and pin old dependencies, yet run on current ones.
@@ -23,8 +25,18 @@ def installed(distribution: str) -> bool:
     return True
 
 
+def _require_fork(simulator: str) -> None:
+    """Refuse a system on which a simulator's worker cannot run."""
+    if not hasattr(os, "fork"):
+        raise InputError(
+            f"{simulator} needs Linux or macOS; on Windows, use WSL. Where a command takes "
+            f"{spell('backend', 'fast')}, that runs anywhere."
+        )
+
+
 def require_lava() -> None:
-    """Raise `InputError`, with the command that installs it, unless Lava is there."""
+    """Raise `InputError`, with the command that installs it, unless Lava is there and can run."""
+    _require_fork("Lava")
     if not installed("lava-nc"):
         raise InputError(f"Lava is not installed. Add it with: {_UNPINNED} lava-nc==0.10.0")
 

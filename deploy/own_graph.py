@@ -7,6 +7,7 @@ from typing import Any
 from grsnn.compile.expansion import expand
 from grsnn.compile.network import Network
 from grsnn.core.files import PathLike
+from grsnn.core.optional import require_lava
 from grsnn.deploy.loading import as_network
 from grsnn.deploy.questions import query_for
 from grsnn.deploy.sizing import require_room
@@ -23,6 +24,7 @@ def lava_process(
 
     This imports Lava, so call it before importing Lava yourself on Python 3.11 or later.
     """
+    require_lava()
     network = as_network(network)
     source, query_relation = query_for(network.graph, (head, relation, tail))
     require_room(network, "packed", "stock", "Compile it for a smaller graph.")

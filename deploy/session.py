@@ -192,8 +192,6 @@ def lava_session(jobs: list[Job], *, may_idle: bool = False) -> Iterator[Callabl
     chip.
     """
     require_lava()
-    if not hasattr(os, "fork"):
-        raise InputError(f"Lava needs Linux or macOS (on Windows, WSL). Use {spell('backend', 'fast')}.")
     worker = _Worker(may_idle)
     grace = 0
     try:

@@ -4,8 +4,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from grsnn.cli import options as o
 from grsnn.cli.options import flag
-from grsnn.cli.terminal import show, show_json
-from grsnn.cli.warnings import warn_of_overflows
+from grsnn.cli.terminal import say, show, show_json
 from grsnn.core.errors import GrsnnError
 from grsnn.core.tables import Table
 from grsnn.deploy.backends.table import VERIFY_BACKEND
@@ -16,34 +15,50 @@ if TYPE_CHECKING:
 
 
 def show_verification(result: "Verification") -> None:
-    """Print what was compared, and what differed."""
+    """Print what was compared, and what differed, and whether that passes."""
     counts = {
         "Queries": result.queries,
         "Neuron steps compared": result.compared,
         "Spikes": result.spikes,
+        "Spikes beyond the source": result.spikes_beyond_source,
         "Spikes in the head": result.head_spikes,
         "Mismatches": result.mismatches,
     }
     rows = [[name, f"{count:,}"] for name, count in counts.items() if count is not None]
-    in_lava = f"{result.layout} layout, {result.synapses} synapses, " if result.layout else ""
-    title = f"{result.backend} ({in_lava}{result.mapping} mapping) against PyTorch in quantised mode"
+    built = [f"{result.layout} layout", f"{result.synapses} synapses"] if result.layout else []
+    if result.mapping_checked:
+        built.append(f"{result.mapping} mapping")
+    how = f" ({', '.join(built)})" if built else ""
+    title = f"{result.backend}{how} against PyTorch in quantised mode"
     changed = result.float_differences / result.compared
     note = (
         f"Apart from this, quantising changes {changed:.2%} of the neuron steps; "
         f"the float model fires {result.float_spikes:,} spikes."
     )
     show(Table(title, [], rows, note))
+    if not result.mapping_checked:
+        say(
+            f"The {result.mapping} mapping was not checked, because this run did not build its synapses. "
+            "grsnn verify --backend lava --synapses sparse builds them, if memory allows."
+        )
+    say("Verification passed." if result.passed else "Verification failed.")
 
 
 def require_passed(result: "Verification") -> None:
-    """Warn of overflows, and raise `GrsnnError` unless the verification passed."""
-    warn_of_overflows(result.overflows)
-    if result.first_mismatch:
+    """Raise `GrsnnError`, with the reason, unless the verification passed."""
+    from grsnn.compile.summary import overflow_text
+
+    if result.passed:
+        return
+    if result.mismatches:
         raise GrsnnError(f"{result.mismatches:,} mismatches. First, {result.first_mismatch}.")
-    if not result.passed:
+    if result.overflowed:
         raise GrsnnError(
-            "no neuron fired, so the comparison shows nothing. Train longer, or raise --queries."
+            f"the network overflows, so a chip may differ: {overflow_text(result.overflows)}. "
+            "For more headroom, compile again with a --target-file that lowers input_bits and state_bits."
         )
+    silence = "only the source fired" if result.spikes else "no neuron fired"
+    raise GrsnnError(f"{silence}, so the comparison shows nothing. Train longer, or raise --queries.")
 
 
 def verify(
@@ -52,12 +67,13 @@ def verify(
     backend: Annotated[str, flag(VERIFY_BACKEND)] = VERIFY_BACKEND.default,
     layout: o.Layout = LAYOUT.default,
     synapses: o.Synapses = SYNAPSES.default,
+    threads: o.Threads = None,
     json: o.Json = False,
 ) -> None:
     """Compare a network with PyTorch, spike for spike."""
     from grsnn.deploy import verify
 
-    result = verify(network, queries, backend=backend, layout=layout, synapses=synapses)
+    result = verify(network, queries, backend=backend, layout=layout, synapses=synapses, threads=threads)
     if json:
         show_json(result.to_json())
     else:

@@ -22,13 +22,20 @@ from grsnn.simulate.scoring import scorer_for
 
 
 class LavaEngine(Engine):
-    """A network on Lava's simulator. `synapses` is the way that was chosen, never "auto"."""
+    """A network on Lava's simulator. `synapses` is the way that was chosen, never "auto".
+
+    `threads` are for our own kernels, which count overflows. Lava takes an OS process for each of its own.
+    """
 
     name = "lava"
     waits_on_hardware = False
 
     def __init__(
-        self, network: Network, layout: str = LAYOUT.default, synapses: str = SYNAPSES.default
+        self,
+        network: Network,
+        layout: str = LAYOUT.default,
+        synapses: str = SYNAPSES.default,
+        threads: int | None = None,
     ) -> None:
         require_lava()
         config = network.config
@@ -37,6 +44,7 @@ class LavaEngine(Engine):
         super().__init__(network.graph, config, scorer, integer=True)
         self.network = network
         self.layout = layout
+        self._threads = threads
         self.synapses = choose_synapses(network, layout, synapses)
 
     def _jobs(self, queries: Array) -> list[tuple[Job, Array]]:
@@ -66,7 +74,7 @@ class LavaEngine(Engine):
 
     def _count_overflows(self, queries: Array) -> None:
         """Lava says nothing of overflows, so our kernels run the same queries and count them."""
-        counter = fast_engine(self.network)
+        counter = fast_engine(self.network, self._threads)
         counter.map(queries, lambda run: None)
         self.range_usage += counter.range_usage
 

@@ -32,12 +32,12 @@ class ChipEngine(LavaEngine):
     name = "loihi2"
     waits_on_hardware = True
 
-    def __init__(self, network: Network) -> None:
+    def __init__(self, network: Network, threads: int | None = None) -> None:
         if network.placement is None:
             raise InputError(
                 f"this network was not checked against the chip; compile it with {spell('target', 'loihi2')}."
             )
-        super().__init__(network, "packed", "stock")
+        super().__init__(network, "packed", "stock", threads)
 
     def _jobs(self, queries: Array) -> list[tuple[Job, Array]]:
         return [

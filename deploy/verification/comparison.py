@@ -7,6 +7,7 @@ import numpy as np
 from grsnn.compile.network import Network
 from grsnn.core.arrays import Array
 from grsnn.core.files import PathLike
+from grsnn.core.threads import thread_count
 from grsnn.deploy.backends.lava_simulator import LavaEngine
 from grsnn.deploy.backends.table import VERIFY_BACKEND
 from grsnn.deploy.engines import engine_for
@@ -28,17 +29,22 @@ def verify(
     backend: str = VERIFY_BACKEND.default,
     layout: str = LAYOUT.default,
     synapses: str = SYNAPSES.default,
+    threads: int | None = None,
 ) -> Verification:
     """Compare a back end with PyTorch at every neuron and step, on a fixed sample of test queries."""
+    from grsnn.simulate.devices import torch_threads
+
     VERIFY_BACKEND.checked(backend)
     count = VERIFY_QUERIES.checked(queries)
+    threads = thread_count(threads)
     network = as_network(network)
     data = network.data.holding("test")
-    engine = engine_for(network, data, backend, layout=layout, synapses=synapses)
-    return compare(network, engine, sample_queries(data, count))
+    engine = engine_for(network, data, backend, layout=layout, synapses=synapses, threads=threads)
+    with torch_threads(threads):
+        return compare(network, engine, sample_queries(data, count), threads)
 
 
-def compare(network: Network, engine: Engine, queries: Array) -> Verification:
+def compare(network: Network, engine: Engine, queries: Array, threads: int | None = None) -> Verification:
     """Compare an engine with the model's quantised mode, on rows of (source, query relation).
 
     The expected side comes from the float model, the scale and the graph, not from anything compiled.
@@ -48,7 +54,7 @@ def compare(network: Network, engine: Engine, queries: Array) -> Verification:
     config = network.config
     module = network.model.module()
     reference = TorchEngine(module, network.graph, module.quantised(network.layer.scale))
-    in_floats = float_engine(module, network.data.test_graph)
+    in_floats = float_engine(module, network.data.test_graph, threads)
     lava = engine if isinstance(engine, LavaEngine) else None
 
     graph_parts: list[Agreement] = []
@@ -75,6 +81,8 @@ def compare(network: Network, engine: Engine, queries: Array) -> Verification:
         float_differences=sum(part.mismatches for part in float_parts),
         head_spikes=sum(part.spikes for part in head_parts) if head_parts else None,
         overflows=reference.range_usage.overflows(),
+        spikes_beyond_source=sum(part.spikes_beyond_source for part in graph_parts),
+        mapping_checked=lava is not None and lava.synapses != "fused",
     )
 
 
@@ -94,6 +102,8 @@ def _compare_runs(engine: Engine, queries: Array, expected: list[Array]) -> list
         actual = run.spikes()
         where = first_difference(wanted, actual)
         first = Mismatch.at(engine.graph, queries[run.index], where.row, where) if where else None
-        return Agreement(run.spike_count, int(np.count_nonzero(wanted != actual)), first)
+        at_source = int(np.count_nonzero(actual[queries[run.index, 0]]))
+        mismatches = int(np.count_nonzero(wanted != actual))
+        return Agreement(run.spike_count, mismatches, first, run.spike_count - at_source)
 
     return engine.map(queries, check)

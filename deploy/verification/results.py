@@ -73,9 +73,12 @@ class Mismatch:
 class Verification:
     """The outcome of comparing a back end with the PyTorch model in quantised mode.
 
-    The back end fired `spikes`, among `compared` (neuron, step) pairs. `mismatches` include a spiking
-    head's. How far the quantised model is from the float one is another matter: `float_differences` of
-    the `compared` differ.
+    The back end fired `spikes`, among `compared` (neuron, step) pairs, and `spikes_beyond_source` of them in
+    other entities than a query's source. `mismatches` include a spiking head's. `mapping_checked` says
+    whether the back end ran the mapping's own synapses and relays.
+
+    How far the quantised model is from the float one is another matter: `float_differences` of the
+    `compared` differ.
     """
 
     backend: str
@@ -91,11 +94,18 @@ class Verification:
     float_differences: int = 0
     head_spikes: int | None = None
     overflows: dict[str, int] = field(default_factory=dict)
+    spikes_beyond_source: int = 0
+    mapping_checked: bool = False
+
+    @property
+    def overflowed(self) -> bool:
+        """Whether an input or a current left the chip's ranges, so that a chip need not give these spikes."""
+        return bool(self.overflows.get("input") or self.overflows.get("current"))
 
     @property
     def passed(self) -> bool:
-        """Whether there were spikes and no mismatch. A network that never fired has shown nothing."""
-        return self.spikes > 0 and not self.mismatches
+        """Whether nothing differed or overflowed. Spikes at the source alone show nothing of the synapses."""
+        return self.spikes_beyond_source > 0 and not self.mismatches and not self.overflowed
 
     def to_json(self) -> dict[str, Any]:
         return asdict(self) | {"passed": self.passed}
@@ -107,3 +117,4 @@ class Agreement(NamedTuple):
     spikes: int
     mismatches: int
     first: Mismatch | None
+    spikes_beyond_source: int = 0
