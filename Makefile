@@ -8,7 +8,7 @@ SOURCES := $(sort $(shell find $(FOLDERS) -type f -not -path '*/__pycache__/*'))
 # A strict editable install links each file, so it is made again whenever the list of files changes.
 LINKED := $(VENV)/linked-$(firstword $(shell echo $(SOURCES) | cksum))
 
-.PHONY: install demo test lint benchmark clean
+.PHONY: install demo test lint benchmark versions clean
 
 install: $(LINKED)
 
@@ -27,6 +27,11 @@ lint: install $(VENV)/development
 benchmark: install
 	$(BIN)/python -m pip install --quiet --no-warn-conflicts --upgrade --target $(VENV)/brian2 brian2 'numpy<2.4'
 	$(BIN)/python benchmarks/speed.py
+
+# The demo on the lowest version of every dependency, and on each supported Python.
+versions: | $(BIN)/python
+	$(PIP) uv
+	PATH="$(CURDIR)/$(BIN):$$PATH" .ci/versions lowest 3.10 3.11 3.12 3.13
 
 clean:
 	rm -rf $(VENV) build *.egg-info
