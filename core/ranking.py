@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
@@ -53,13 +54,31 @@ def rank_counts(scores: Array, answer: int, known: Array) -> RankCounts:
     return RankCounts(int(np.count_nonzero(is_above)), int(np.count_nonzero(is_tied)), int(negatives))
 
 
+def ranks_of(counts: Array, ties: str) -> Array:
+    """The rank of each row of `RankCounts`. `ties` is worst, mean or best."""
+    return 1 + counts[:, 0] + _SHARE_OF_TIES[ties] * counts[:, 1]
+
+
+def mrr_interval(ranks: Array) -> tuple[float, float]:
+    """A 95% interval for the MRR of `ranks` [direction, triple], over the draw of the triples.
+
+    A triple's directions are not independent, so their mean is one observation. The interval is the normal
+    one. Its variance counts one more hit and one more miss, so that a few equal ranks do not look certain.
+    """
+    observations = (1 / ranks).mean(axis=0)
+    deviation = np.append(observations, [0, 1]).std(ddof=1)
+    margin = NormalDist().inv_cdf(0.975) * deviation / math.sqrt(len(observations))
+    low, high = np.clip(observations.mean() + np.array([-margin, margin]), 0, 1).tolist()
+    return low, high
+
+
 def ranking_metrics(counts: Array, ties: str) -> dict[str, float]:
     """Metrics over rows of `RankCounts`. `ties` is worst, mean or best.
 
     `hits@10_50` is the exact chance of a top-ten rank among 50 negatives drawn with replacement.
     """
-    above, tied, negatives = counts.T
-    rank = 1 + above + _SHARE_OF_TIES[ties] * tied
+    _, tied, negatives = counts.T
+    rank = ranks_of(counts, ties)
     beaten = (rank - 1) / np.maximum(negatives, 1)  # the chance that one drawn negative outranks the answer
     # This is scipy.stats.binom.cdf(9, 50, beaten), but importing that takes longer than most evaluations.
     in_top_ten = sum(math.comb(50, k) * beaten**k * (1 - beaten) ** (50 - k) for k in range(10))

@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from grsnn.compile.network import Network
+from grsnn.core import progress
 from grsnn.core.files import PathLike
 from grsnn.core.options import SPLIT
 from grsnn.core.threads import thread_count
@@ -16,9 +17,10 @@ from grsnn.deploy.engines import engine_for
 from grsnn.deploy.loading import load, model_of
 from grsnn.deploy.options import SYNAPSES
 from grsnn.model.model import Model, data_for
-from grsnn.simulate.evaluation import Evaluation, evaluate_on
-from grsnn.simulate.options import DEVICE, FILTER, LIMIT, TIES
+from grsnn.simulate.evaluation import evaluate_on
+from grsnn.simulate.options import BASELINES, DEVICE, FILTER, LIMIT, TIES
 from grsnn.simulate.processes import SINGLE_PROCESS, ProcessGroup, join_processes
+from grsnn.simulate.results import Evaluation
 
 
 def evaluate(
@@ -32,6 +34,7 @@ def evaluate(
     filter: str = FILTER.default,
     ties: str = TIES.default,
     limit: int | None = LIMIT.default,
+    baselines: bool = BASELINES.default,
     backend: str | None = None,
     synapses: str = SYNAPSES.default,
     threads: int | None = None,
@@ -41,8 +44,8 @@ def evaluate(
 
     `filter` says which other true answers are left out when an answer is ranked: `all` that are known, or
     only the graph's `facts`. `ties` gives an answer the worst, mean or best of the ranks that it shares.
-    `limit` takes a fixed sample of the triples. Under `torchrun` the processes share the queries, and each
-    gets the whole result.
+    `limit` takes a fixed sample of the triples. `baselines` adds methods without spikes, and warns if one
+    does as well. Under `torchrun` the processes share the queries, and each gets the whole result.
     """
     runnable = load(subject)
     threads = thread_count(threads)
@@ -57,7 +60,12 @@ def evaluate(
         engine = engine_for(
             runnable, holder, backend, synapses=synapses, threads=threads, device=group.device
         )
-        return evaluate_on(engine, dataset, split, filter=filter, ties=ties, limit=limit, group=group)
+        result = evaluate_on(
+            engine, dataset, split, filter=filter, ties=ties, limit=limit, baselines=baselines, group=group
+        )
+    if warning := result.warning:
+        progress.note(f"warning: {warning}")
+    return result
 
 
 @contextmanager

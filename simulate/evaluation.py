@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import time
-from dataclasses import asdict, dataclass
-from typing import Any
 
 import numpy as np
 
@@ -16,46 +14,10 @@ from grsnn.core.negatives import unlinked_pairs
 from grsnn.core.options import spell
 from grsnn.core.ranking import KnownAnswers, pair_metrics, ranking_metrics
 from grsnn.simulate.engine import Engine, QueryRun
-from grsnn.simulate.options import FILTER, LIMIT, TIES
+from grsnn.simulate.options import BASELINES, FILTER, LIMIT, TIES
 from grsnn.simulate.pairs import pair_scores
 from grsnn.simulate.processes import SINGLE_PROCESS, ProcessGroup
-
-
-@dataclass(frozen=True)
-class Evaluation:
-    """Metrics, with the protocol and the back end that produced them.
-
-    `metrics` has mr, mrr, hits@1, hits@3, hits@10 and hits@10_50, or for a plain graph auroc and ap; and
-    tied_share, the share of answers whose score equals a negative's.
-    """
-
-    metrics: dict[str, float]
-    spike_rate: float
-    queries: int
-    seconds_per_query: float
-    backend: str
-    arithmetic: str
-    data: str
-    split: str
-    filter: str
-    ties: str
-    candidates: int
-    overflows: dict[str, int]
-
-    @property
-    def criterion(self) -> str:
-        """The name of the metric by which models are compared."""
-        return "auroc" if "auroc" in self.metrics else "mrr"
-
-    @property
-    def score(self) -> float:
-        """The value of that metric."""
-        return self.metrics[self.criterion]
-
-    def to_json(self) -> dict[str, Any]:
-        """What `grsnn evaluate` prints as JSON: the metrics, and beside them the other fields."""
-        fields = asdict(self)
-        return fields.pop("metrics") | fields
+from grsnn.simulate.results import Evaluation, RankedQueries, ScoredPairs
 
 
 def sample_rows(rows: Array, limit: int | None) -> Array:
@@ -113,14 +75,17 @@ def _rank_answers(
     return table[:, :3], float(table[:, 3].mean())
 
 
-def _score_links(
-    engine: Engine, graph: Graph, links: Array, known: KnownAnswers, group: ProcessGroup
-) -> tuple[Array, float]:
-    """Logits [2, pair] of `links` and of as many unlinked pairs, and the mean number of spikes in a run."""
+def _pairs_to_compare(graph: Graph, links: Array, known: KnownAnswers) -> Array:
+    """The triples of `links`, and then those of as many unlinked pairs."""
     non_links = unlinked_pairs(graph, known, len(links), np.random.default_rng(0))
-    pairs = np.concatenate([links, non_links])[:, [0, 2]]
-    scores, spikes_per_run = pair_scores(engine, pairs, group)
-    return scores.reshape(2, -1), spikes_per_run
+    return np.concatenate([links, non_links])
+
+
+def _without_facts(graph: Graph, queries: Array) -> int:
+    """How many rows of (source, relation, answer) have an end that is in no fact."""
+    has_facts = np.zeros(len(graph.entities), bool)
+    has_facts[graph.triples[:, ::2]] = True
+    return int(np.count_nonzero(~has_facts[queries[:, ::2]].all(axis=1)))
 
 
 def evaluate_on(
@@ -131,13 +96,14 @@ def evaluate_on(
     filter: str = FILTER.default,
     ties: str = TIES.default,
     limit: int | None = LIMIT.default,
+    baselines: bool = BASELINES.default,
     group: ProcessGroup = SINGLE_PROCESS,
 ) -> Evaluation:
     """Evaluate at most `limit` triples of `split`, with an engine on `data.holding(split).graph`.
 
     A knowledge graph's triples are each ranked among all entities, in both directions. A plain graph's
     links are compared with as many unlinked pairs, drawn with a fixed seed. The processes of `group` share
-    the queries, and each gets the whole result.
+    the queries, and each gets the whole result. `baselines` are measured on the same queries.
     """
     FILTER.checked(filter)
     TIES.checked(ties)
@@ -154,25 +120,36 @@ def evaluate_on(
         ties = "mean"
     known = _known_answers(data, holder, filter)
 
+    queries = _pairs_to_compare(graph, triples, known) if graph.plain else graph.queries(triples)
+
     engine.warm_up()
     start = time.perf_counter()
+    ranked: RankedQueries | ScoredPairs
     if graph.plain:
-        (link_scores, non_link_scores), spikes_per_run = _score_links(engine, graph, triples, known, group)
+        scores, spikes_per_run = pair_scores(engine, queries[:, [0, 2]], group)
         seconds = time.perf_counter() - start
-        metrics = pair_metrics(link_scores, non_link_scores)
+        metrics = pair_metrics(*np.split(scores, 2))
+        ranked = ScoredPairs(graph.entities, queries[:, [0, 2]], scores)
     else:
-        counts, spikes_per_run = _rank_answers(engine, graph.queries(triples), known, group)
+        counts, spikes_per_run = _rank_answers(engine, queries, known, group)
         seconds = time.perf_counter() - start
         metrics = ranking_metrics(counts, ties)
+        ranked = RankedQueries(graph.entities, graph.relations, triples, counts)
 
-    query_count = 2 * len(triples)
+    of_baselines = None
+    if baselines:
+        from grsnn.simulate.baselines import baseline_metrics
+
+        priors = getattr(engine.scorer, "priors", None)  # only a quiet network has them
+        of_baselines = baseline_metrics(data.graph, graph, queries, known, ties, priors)
+
     overflows = engine.range_usage.overflows()
     overflow_totals = group.sum(np.array(list(overflows.values()))).tolist()
     return Evaluation(
         metrics=metrics,
         spike_rate=spikes_per_run / (len(graph.entities) * engine.config.neurons * engine.config.time_steps),
-        queries=query_count,
-        seconds_per_query=seconds / query_count,
+        queries=len(queries),
+        seconds_per_query=seconds / len(queries),
         backend=engine.name,
         arithmetic=engine.arithmetic,
         data=holder.name,
@@ -181,4 +158,7 @@ def evaluate_on(
         ties=ties,
         candidates=len(graph.entities),
         overflows=dict(zip(overflows, overflow_totals, strict=True)),
+        unanswerable=_without_facts(graph, queries),
+        baselines=of_baselines,
+        ranked=ranked,
     )

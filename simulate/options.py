@@ -24,6 +24,12 @@ TIES = Option(
 LIMIT = Option(
     "limit", int, None, "Use a fixed sample of this many triples.", (1, math.inf), default_text="all of them"
 )
+BASELINES = Option(
+    "baselines",
+    bool,
+    False,
+    "Also rank the same queries by popularity, by rules and by PageRank, and warn if one does as well.",
+)
 DEVICE = Option(
     "device", str, "cpu", "cpu, cuda or cuda:N. A GPU runs the PyTorch reference, not the kernels."
 )

@@ -21,6 +21,7 @@ COMMANDS = application().commands
 # Flags that name an input or an extra output, and have no default: without them there is none.
 WITHOUT_DEFAULT = {
     "compile": {"netx"},
+    "evaluate": {"ranks"},
     "run": {"head", "tail", "relation", "queries", "output", "spikes", "names"},
     "energy": {"output", "entities", "edges", "spike_rate"},
     "explain": {"relation", "output", "names"},
