@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import io
-import os
 import sys
 from typing import Annotated, Any
 
@@ -26,6 +24,7 @@ from grsnn.cli.commands import (
 from grsnn.cli.failures import explain_failure, interruptible
 from grsnn.cli.options import spelling_flags
 from grsnn.cli.progress import showing_progress
+from grsnn.cli.streams import tolerant_streams
 from grsnn.core.text import printable
 
 COMMANDS: dict[str, Any] = {
@@ -72,11 +71,10 @@ def application(only: str | None = None) -> Any:
     return typer.main.get_command(app)
 
 
+@tolerant_streams()
 def execute(arguments: list[str], only: str | None = None) -> int:
     """Run `grsnn`, or with `only` that one command as a program of its own. Gives the exit status."""
     program = f"grsnn-{only}" if only else "grsnn"
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")
     message = ""
     status = 0
     with interruptible() as signals:
@@ -84,8 +82,6 @@ def execute(arguments: list[str], only: str | None = None) -> int:
             with showing_progress(), spelling_flags():
                 status = application(only).main(arguments or ["--help"], program, standalone_mode=False) or 0
             sys.stdout.flush()
-        except BrokenPipeError:  # as with `| head`; Python would complain of it again on exit
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         except (Exception, KeyboardInterrupt) as error:
             if not signals:
                 message, status = explain_failure(error, program)
