@@ -18,6 +18,7 @@ from grsnn.cli.commands import (
     inspect,
     paths,
     run,
+    score,
     train,
     verify,
 )
@@ -34,6 +35,7 @@ COMMANDS: dict[str, Any] = {
     "evaluate": evaluate.evaluate,
     "compile": compile_.compile_,
     "run": run.run,
+    "score": score.score,
     "verify": verify.verify,
     "energy": energy.energy,
     "explain": explain.explain,

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from grsnn.core.options import COLUMNS, DELIMITER, ENCODING, GRAPH, THREADS, Option, spelling
-from grsnn.deploy.options import LAYOUT, SYNAPSES
+from grsnn.deploy.options import ADD, CALIBRATION, LAYOUT, SYNAPSES
 
 # The flags that are not simply their keyword with dashes.
 FLAGS = {"new_only": "--new", "keep_spikes": "--spikes", "labels": "--names", "from_model": "--from"}
@@ -72,6 +72,8 @@ Columns = Annotated[str | None, flag(COLUMNS)]
 Encoding = Annotated[str | None, flag(ENCODING)]
 Delimiter = Annotated[str | None, flag(DELIMITER)]
 OtherGraph = Annotated[str | None, flag(GRAPH, metavar="DATA")]
+Add = Annotated[str | None, flag(ADD, metavar="DATA")]
+Calibration = Annotated[int | None, flag(CALIBRATION)]
 Threads = Annotated[int | None, flag(THREADS)]
 Layout = Annotated[str, flag(LAYOUT)]
 Synapses = Annotated[str, flag(SYNAPSES)]

@@ -22,7 +22,7 @@ def as_html(*tables: Table) -> str:
 def as_frame(columns: Sequence[str], rows: Iterable[Sequence[object]]) -> Any:
     """A pandas frame. grsnn does not depend on pandas, so it is imported only here."""
     try:
-        import pandas
+        import pandas  # type: ignore[import-untyped]
     except ModuleNotFoundError as error:
         raise InputError("a data frame needs pandas. Add it with: pip install pandas") from error
     return pandas.DataFrame(list(rows), columns=list(columns))
@@ -44,4 +44,5 @@ def _html_table(table: Table) -> str:
 
 
 def _text(text: str) -> str:
-    return escape(printable(text))
+    """Each dollar sign gets an element of its own, since some notebooks typeset what is between two."""
+    return escape(printable(text)).replace("$", "<span>$</span>")

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from grsnn.deploy.evaluation import evaluate as evaluate
     from grsnn.deploy.netx import export_head as export_head
     from grsnn.deploy.own_graph import lava_process as lava_process
+    from grsnn.deploy.triple_scores import score as score
     from grsnn.deploy.verification.comparison import verify as verify
 
 __getattr__, __dir__, __all__ = lazy_loader.attach(
@@ -21,6 +22,7 @@ __getattr__, __dir__, __all__ = lazy_loader.attach(
         "evaluation": ["evaluate"],
         "netx": ["export_head"],
         "own_graph": ["lava_process"],
+        "triple_scores": ["score"],
         "verification.comparison": ["verify"],
     },
 )

@@ -23,9 +23,20 @@ SYNAPSES = Option(
     choices=("auto", "sparse", "stock", "fused"),
 )
 
-# `run` and `run_many`
-TOP = Option("top", int, 10, "How many answers to give; 0 for every entity.", (0, math.inf))
+# `run`, `run_many` and `score`
+TOP = Option("top", int, 10, "How many answers to give; 0 for all.", (0, math.inf))
 NEW_ONLY = Option("new_only", bool, False, "Leave out answers that are already facts.")
+ADD = Option(
+    "add", str, None, "More facts to answer from, which may bring new entities.", default_text="no more"
+)
+CALIBRATION = Option(
+    "calibration",
+    int,
+    None,
+    "The most validation triples to calibrate probabilities on; 0 saves that time, and gives none.",
+    (0, math.inf),
+    default_text="500, or down to 100 on a large graph",
+)
 
 # `verify`
 VERIFY_QUERIES = Option("queries", int, 16, "How many test queries to compare.", (1, 1_000_000))

@@ -1,11 +1,12 @@
-"""The reply to a question, and replies as JSON and CSV."""
+"""The reply to a question, and replies as text, JSON, CSV and a data frame."""
 
 from __future__ import annotations
 
 import io
 import json
+from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -14,51 +15,92 @@ from grsnn.core.arrays import Array
 from grsnn.core.data.readers import relation_label
 from grsnn.core.errors import InputError
 from grsnn.core.files import PathLike, atomic_write, format_of, write_text
+from grsnn.core.notebooks import as_frame, as_html
+from grsnn.core.options import spell
+from grsnn.core.tables import Table
 from grsnn.core.text import csv_text
 
 FORMATS = ("csv", "json")
+ROWS_IN_A_NOTEBOOK = 100
 
 
 @dataclass(frozen=True)
 class Answer:
-    """One entity that might complete the triple.
+    """One entity that might complete the triple; or, where relations are ranked, the tail and a `relation`.
 
-    `score` is the logit, and `known` says whether the triple is already a fact of the graph.
+    `score` orders the answers of one query, and `probability` compares those of any. `known` says whether the
+    triple is already a fact of the graph. Answers that tie share the best `rank` among them.
     """
 
     entity: str
     score: float
     known: bool
+    rank: int
+    probability: float | None
+    relation: str | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Reply:
     """The answers to one question, best first; ties are in the order of their names.
 
-    `spikes` is booleans [entity, neuron, step], in the order of `entities`, if they were asked for.
+    `tie_continues` says that the last answer ties with others that were not given. `probability_note` says
+    what the probabilities assume, or why there are none. `held_out` counts the validation and test triples
+    that the graph was without. `spikes` is booleans [entity, neuron, step], in the order of `entities`, if
+    they were asked for.
     """
 
     head: str | None
-    relation: str
+    relation: str | None
     tail: str | None
     answers: list[Answer]
     backend: str
     arithmetic: str
     spike_count: int
     overflows: dict[str, int]  # over all the questions that were run together
+    tie_continues: bool
+    probability_note: str
+    held_out: int
     entities: tuple[str, ...] = field(repr=False)
     spikes: Array | None = field(repr=False)
+    labels: Mapping[str, str] = field(repr=False)
 
     def to_json(self, labels: Mapping[str, str] | None = None) -> dict[str, Any]:
         """All but the spikes. With `labels`, each answer has its `label`, beside a `relation_label`."""
-        answers = [asdict(answer) for answer in self.answers]
-        if labels:
-            for answer in answers:
-                answer["label"] = labels.get(answer["entity"], answer["entity"])
-        fields = {name: value for name, value in vars(self).items() if name not in ("entities", "spikes")}
-        if labels:
+        hidden = ("entities", "spikes", "labels")
+        fields = {name: value for name, value in vars(self).items() if name not in hidden}
+        if labels and self.relation is not None:
             fields["relation_label"] = relation_label(labels, self.relation, self.entities)
-        return fields | {"answers": answers}
+        return fields | {"answers": self._answer_fields(labels or {})}
+
+    def to_frame(self) -> Any:
+        """A pandas frame with a row for each answer."""
+        answers = self._answer_fields(self.labels)
+        columns = list(answers[0]) if answers else ["entity", "score", "known", "rank", "probability"]
+        return as_frame(columns, (list(answer.values()) for answer in answers))
+
+    def table(self, most: int | None = None) -> Table:
+        """The first `most` answers as text, under the question. A rank that is shared has `=` before it."""
+        shares = Counter(answer.rank for answer in self.answers)
+        if self.tie_continues:
+            shares[self.answers[-1].rank] += 1
+        rows = [
+            [
+                f"={answer.rank}" if shares[answer.rank] > 1 else str(answer.rank),
+                self._entity(answer.entity) if answer.relation is None else self._relation(answer.relation),
+                f"{answer.score:.3f}",
+                probability_text(answer.probability),
+                "known" if answer.known else "",
+            ]
+            for answer in self.answers[:most]
+        ]
+        title = f"({self._entity(self.head)}, {self._relation(self.relation)}, {self._entity(self.tail)})"
+        note = f"{self.spike_count:,} spikes on the {self.backend} back end ({self.arithmetic})."
+        if len(rows) < len(self.answers):
+            note += f" These are the first {len(rows):,} of {len(self.answers):,} answers."
+        elif self.tie_continues:
+            note += " More answers tie with the last."
+        return Table(title, ["", "Answer", "Score", "Probability", ""], rows, note, text_columns=2)
 
     def save_spikes(self, path: PathLike) -> None:
         """Write `spikes` and `entities` as a NumPy .npz file."""
@@ -69,6 +111,49 @@ class Reply:
         with atomic_write(path) as file:
             file.write(buffer.getbuffer())
 
+    def _answer_fields(self, labels: Mapping[str, str]) -> list[dict[str, Any]]:
+        answers = [dict(vars(answer)) for answer in self.answers]
+        for answer in answers:
+            if labels:
+                answer["label"] = labels.get(answer["entity"], answer["entity"])
+            if answer["relation"] is None:
+                del answer["relation"]
+            elif labels:
+                answer["relation_label"] = relation_label(labels, answer["relation"], self.entities)
+        return answers
+
+    def _entity(self, name: str | None) -> str:
+        return "?" if name is None else labelled(name, self.labels.get(name, name))
+
+    def _relation(self, name: str | None) -> str:
+        return "?" if name is None else labelled(name, relation_label(self.labels, name, self.entities))
+
+    def _repr_html_(self) -> str:
+        return html_with_caveats(self.table(ROWS_IN_A_NOTEBOOK), self.probability_note, self.held_out)
+
+
+def labelled(name: str, label: str) -> str:
+    """A label with its id after it, or the id alone if it is its own label."""
+    return name if label == name else f"{label} [{name}]"
+
+
+def probability_text(probability: float | None) -> str:
+    return "-" if probability is None else f"{probability:.3f}"
+
+
+def held_out_note(held_out: int) -> str:
+    """What to say of answers that were found without `held_out` of the user's facts."""
+    return (
+        f"The graph lacks the triples that were held out for validation and testing ({held_out:,}). "
+        f"To answer from them too, give their file or folder to {spell('add')}."
+    )
+
+
+def html_with_caveats(table: Table, probability_note: str, held_out: int) -> str:
+    """`table` for a notebook, with what a reader must know of its answers added to its note."""
+    notes = [table.note, probability_note, held_out_note(held_out) if held_out else ""]
+    return as_html(replace(table, note=" ".join(notes).strip()))
+
 
 def as_json(replies: Sequence[Reply], labels: Mapping[str, str], *, single: bool) -> dict[str, Any]:
     """The only reply if a `single` question was asked, or else all of them under `queries`."""
@@ -78,18 +163,16 @@ def as_json(replies: Sequence[Reply], labels: Mapping[str, str], *, single: bool
 
 
 def as_csv(replies: Sequence[Reply], labels: Mapping[str, str]) -> str:
-    """A table with one row an answer. The end that was asked for is `?`."""
+    """A table with one row an answer. The end that was asked for is `?`; a ranked relation is filled in."""
     header = ["head", "relation", "tail", "rank", "entity", "score", "known", "backend"]
-    if labels:
-        header.append("label")
-    rows: list[Sequence[object]] = [header]
+    rows: list[Sequence[object]] = [[*header, *(["label"] if labels else []), "probability"]]
     for reply in replies:
-        question = [reply.head or "?", reply.relation, reply.tail or "?"]
-        for rank, answer in enumerate(reply.answers, 1):
-            row = [*question, rank, answer.entity, answer.score, answer.known, reply.backend]
+        for answer in reply.answers:
+            question = [reply.head or "?", reply.relation or answer.relation, reply.tail or "?"]
+            row = [*question, answer.rank, answer.entity, answer.score, answer.known, reply.backend]
             if labels:
                 row.append(labels.get(answer.entity, answer.entity))
-            rows.append(row)
+            rows.append([*row, answer.probability])
     return csv_text(rows)
 
 

@@ -51,6 +51,16 @@ class QueryRun(ABC):
         """The place of `answer` among all entities but the other `known` answers."""
         return rank_counts(self.scores(), answer, known)
 
+    def scores_of(self, entities: Array) -> Array:
+        """The scores of some entities."""
+        return self.scores()[entities]
+
+    def top(self, count: int) -> tuple[Array, Array]:
+        """The `count` best entities and their scores, best first. Ties are in the order of the entities."""
+        scores = self.scores()
+        best = np.argsort(-scores, kind="stable")[:count]
+        return best, scores[best]
+
 
 class DenseRun(QueryRun):
     """A run that holds the spikes of every entity, and calls `score_all` for their logits."""

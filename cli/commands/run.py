@@ -1,6 +1,7 @@
 """`grsnn run`."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -8,6 +9,7 @@ from grsnn.cli import options as o
 from grsnn.cli.options import flag, option
 from grsnn.cli.terminal import say, show, show_json
 from grsnn.cli.warnings import warn_of_overflows
+from grsnn.core import progress
 from grsnn.core.errors import InputError
 from grsnn.core.tables import Table
 from grsnn.deploy.backends.table import RUN_BACKEND
@@ -15,42 +17,40 @@ from grsnn.deploy.options import LAYOUT, NEW_ONLY, SYNAPSES, TOP
 
 if TYPE_CHECKING:
     from grsnn.deploy.replies import Reply
+    from grsnn.deploy.triple_scores import ScoredTriples
 
 
 def reply_table(reply: "Reply", labels: Mapping[str, str]) -> Table:
     """The answers to one question, under the question itself."""
-    from grsnn.core.data.readers import relation_label
+    return replace(reply, labels=labels).table()
 
-    def named(entity: str | None) -> str:
-        if entity is None:
-            return "?"
-        return f"{labels[entity]} [{entity}]" if entity in labels else entity
 
-    rows = [
-        [str(rank), named(answer.entity), f"{answer.score:.3f}", "known" if answer.known else ""]
-        for rank, answer in enumerate(reply.answers, 1)
-    ]
-    label = relation_label(labels, reply.relation, reply.entities)
-    relation = label if label == reply.relation else f"{label} [{reply.relation}]"
-    title = f"({named(reply.head)}, {relation}, {named(reply.tail)})"
-    note = (
-        f"{reply.spike_count:,} spikes on the {reply.backend} back end ({reply.arithmetic}). "
-        "Scores are logits."
-    )
-    return Table(title, ["", "Answer", "Score", ""], rows, note, text_columns=2)
+def note_caveats(result: "Reply | ScoredTriples") -> None:
+    """Say what the answers rest on: the probabilities' assumption, any facts left out, and any overflows."""
+    from grsnn.deploy.replies import held_out_note
+
+    progress.note(result.probability_note)
+    if result.held_out:
+        progress.note(held_out_note(result.held_out))
+    warn_of_overflows(result.overflows)
 
 
 def run(
     runnable: o.ModelOrNetworkFile,
     head: Annotated[str | None, option("Ask for the tails of this entity.")] = None,
-    tail: Annotated[str | None, option("Ask for the heads of this entity.")] = None,
+    tail: Annotated[
+        str | None, option("Ask for the heads of this entity; with --head, for the relations between them.")
+    ] = None,
     relation: o.Relation = None,
     queries: Annotated[Path | None, option("A file of questions, one a line, such as: ann,parent,?")] = None,
     top: Annotated[int, flag(TOP)] = TOP.default,
     new_only: Annotated[bool, flag(NEW_ONLY)] = NEW_ONLY.default,
+    candidates: Annotated[Path | None, option("A file of the only entities to rank, one a line.")] = None,
     output: Annotated[Path | None, option("Write the answers as .csv or .json.", "-o", "--output")] = None,
     spikes: Annotated[Path | None, option("Also write one question's spikes, as a NumPy .npz file.")] = None,
     names: o.Names = None,
+    add: o.Add = None,
+    calibration: o.Calibration = None,
     backend: Annotated[str | None, flag(RUN_BACKEND)] = None,
     layout: o.Layout = LAYOUT.default,
     synapses: o.Synapses = SYNAPSES.default,
@@ -68,7 +68,7 @@ def run(
     if queries and (head or tail or relation or spikes):
         raise InputError("--queries cannot go with --head, --tail, --relation or --spikes.")
     for path in filter(None, (output, spikes)):
-        require_writable(path, runnable, queries, names, graph)
+        require_writable(path, runnable, queries, candidates, names, graph, add)
     if output:
         format_of(output, replies.FORMATS)
     labels = o.read_labels(names, encoding, delimiter)
@@ -78,8 +78,11 @@ def run(
         queries or [(head, relation, tail)],
         top=top,
         new_only=new_only,
+        candidates=candidates,
         labels=labels,
         graph=graph,
+        add=add,
+        calibration=calibration,
         columns=columns,
         encoding=encoding,
         delimiter=delimiter,
@@ -89,7 +92,6 @@ def run(
         threads=threads,
         keep_spikes=bool(spikes),
     )
-    warn_of_overflows(found[0].overflows)
     if spikes:
         found[0].save_spikes(spikes)
     if output:
@@ -100,5 +102,5 @@ def run(
     elif output:
         say(f"Wrote {output}, from the {found[0].backend} back end.")
     else:
-        for reply in found:
-            show(reply_table(reply, labels))
+        show(*(reply.table() for reply in found))
+    note_caveats(found[0])

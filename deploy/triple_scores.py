@@ -1,0 +1,155 @@
+"""`score`: how likely given triples are."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+from grsnn.compile.network import Network
+from grsnn.core.data.readers import relation_label
+from grsnn.core.files import PathLike, format_of, write_text
+from grsnn.core.notebooks import as_frame
+from grsnn.core.tables import Table
+from grsnn.core.text import csv_text
+from grsnn.deploy.options import CALIBRATION, LAYOUT, SYNAPSES
+from grsnn.deploy.questions import LabelLookup, resolve_triples
+from grsnn.deploy.reasoner import Reasoner
+from grsnn.deploy.replies import FORMATS, ROWS_IN_A_NOTEBOOK, html_with_caveats, labelled, probability_text
+from grsnn.model.model import Model
+
+
+@dataclass(frozen=True)
+class ScoredTriple:
+    """A triple with the `score` and `probability` of its tail as an answer to its head and relation.
+
+    `known` says whether it is already a fact of the graph.
+    """
+
+    head: str
+    relation: str
+    tail: str
+    score: float
+    probability: float | None
+    known: bool
+
+
+@dataclass(frozen=True, eq=False)
+class ScoredTriples:
+    """Triples in the order in which they were given. The other fields are those of a `Reply`."""
+
+    triples: list[ScoredTriple]
+    backend: str
+    arithmetic: str
+    overflows: dict[str, int]
+    probability_note: str
+    held_out: int
+    entity_labels: Mapping[str, str] = field(repr=False)
+    relation_labels: Mapping[str, str] = field(repr=False)
+
+    def to_json(self) -> dict[str, Any]:
+        """What `grsnn score` prints as JSON."""
+        header, *rows = self._rows()
+        others = {name: value for name, value in vars(self).items() if not name.endswith("_labels")}
+        return others | {"triples": [dict(zip(header, row, strict=True)) for row in rows]}
+
+    def to_frame(self) -> Any:
+        """A pandas frame with a row for each triple."""
+        header, *rows = self._rows()
+        return as_frame(header, rows)
+
+    def save(self, path: PathLike) -> None:
+        """Write the triples as CSV or JSON, by the file's suffix."""
+        if format_of(path, FORMATS) == "csv":
+            write_text(path, csv_text(self._rows()))
+        else:
+            write_text(path, json.dumps(self.to_json(), indent=2) + "\n")
+
+    def table(self, most: int | None = None) -> Table:
+        """The first `most` triples as text."""
+        rows = [
+            [
+                *map(labelled, (each.head, each.relation, each.tail), self._labels(each)),
+                f"{each.score:.3f}",
+                probability_text(each.probability),
+                "known" if each.known else "",
+            ]
+            for each in self.triples[:most]
+        ]
+        note = f"On the {self.backend} back end ({self.arithmetic})."
+        if len(rows) < len(self.triples):
+            note += f" These are the first {len(rows):,} of {len(self.triples):,}."
+        header = ["Head", "Relation", "Tail", "Score", "Probability", ""]
+        return Table("Triples", header, rows, note, text_columns=3)
+
+    def _rows(self) -> list[Sequence[Any]]:
+        """A header, and a row for each triple. With labels, those of its three names follow."""
+        header = [each.name for each in fields(ScoredTriple)]
+        rows = [list(vars(each).values()) for each in self.triples]
+        if self.entity_labels:
+            header += ["head_label", "relation_label", "tail_label"]
+            for row, each in zip(rows, self.triples, strict=True):
+                row += self._labels(each)
+        return [header, *rows]
+
+    def _labels(self, triple: ScoredTriple) -> list[str]:
+        return [
+            self.entity_labels.get(triple.head, triple.head),
+            self.relation_labels[triple.relation],
+            self.entity_labels.get(triple.tail, triple.tail),
+        ]
+
+    def _repr_html_(self) -> str:
+        return html_with_caveats(self.table(ROWS_IN_A_NOTEBOOK), self.probability_note, self.held_out)
+
+
+def score(
+    subject: Model | Network | PathLike,
+    triples: Any,
+    *,
+    labels: Mapping[Any, str] | None = None,
+    graph: Any = None,
+    add: Any = None,
+    calibration: int | None = CALIBRATION.default,
+    columns: str | None = None,
+    encoding: str | None = None,
+    delimiter: str | None = None,
+    backend: str | None = None,
+    layout: str = LAYOUT.default,
+    synapses: str = SYNAPSES.default,
+    threads: int | None = None,
+) -> ScoredTriples:
+    """Score `triples`: a file, or (head, relation, tail) in a list, an array or a data frame.
+
+    A triple gets the score and probability that `run` gives its tail, when asked about its head and
+    relation. The options are those of `run_many`.
+    """
+    reading = {"columns": columns, "encoding": encoding, "delimiter": delimiter}
+    reasoner = Reasoner(
+        subject,
+        graph=graph,
+        add=add,
+        reading=reading,
+        calibration=calibration,
+        backend=backend,
+        layout=layout,
+        synapses=synapses,
+        threads=threads,
+    )
+    lookup = LabelLookup(reasoner.graph, labels or {})
+    rows = resolve_triples(lookup, triples, **reading)
+
+    scores, probabilities, _ = reasoner.score_triples(rows)
+    entities = reasoner.graph.entities
+    relations = reasoner.graph.relations
+    scored = [
+        ScoredTriple(entities[h], relations[r], entities[t], value, probability, t in reasoner.facts.of(h, r))
+        for (h, r, t), value, probability in zip(rows.tolist(), scores.tolist(), probabilities, strict=True)
+    ]
+    return ScoredTriples(
+        triples=scored,
+        **reasoner.provenance(),
+        entity_labels=lookup.labels,
+        relation_labels={name: relation_label(lookup.labels, name, entities) for name in relations},
+    )
