@@ -6,18 +6,33 @@ import torch
 from torch import Tensor
 
 from grsnn.core.graph import Edges
+from grsnn.model import hubs
 from grsnn.model.config import ModelConfig
 
 
 class Axons:
-    """The delay lines of a batch of queries. `delays` is [query, edge type, neuron], before rounding."""
+    """The delay lines of a batch of queries. `delays` is [query, edge type, neuron], before rounding.
+
+    In the quiet network they scale hubs: `sender_factors` [edge] and `receiver_factors` [entity, neuron].
+    """
 
     def __init__(self, edges: Edges, delays: Tensor, config: ModelConfig) -> None:
         self.source, self.target, self.type, self.degree = (
             torch.tensor(array, dtype=torch.int64, device=delays.device)
             for array in (edges.source, edges.target, edges.type, edges.degree)
         )
+        self.degree_levels = hubs.degree_levels(edges.degree)
+        self.sender_factors: Tensor | None = None
+        self.receiver_factors: Tensor | None = None
+        if config.is_quiet:
+            sender_shifts = hubs.sender_shifts(self.degree_levels)[edges.source]
+            receiver_shifts = hubs.receiver_shifts(self.degree_levels, config.neurons)
+            self.sender_factors, self.receiver_factors = (
+                torch.tensor(0.5**shifts, dtype=torch.float32, device=delays.device)
+                for shifts in (sender_shifts, receiver_shifts)
+            )
         self._slots = config.longest_delay + 1
+        self._is_quiet = config.is_quiet
         self._trace_weights = [config.delay_trace(age) * config.leak**age for age in range(config.time_steps)]
         # Where each message lies in the recent steps' spikes, joined newest first along the entity axis.
         whole_delays = delays.detach().round().long()[:, self.type]
@@ -39,16 +54,31 @@ class Axons:
         arriving = self._delayed(self._spikes)
         if self._delay_probe is None:
             return arriving
-        # Add a term that is 0, and whose derivative by the delay is the sender's delay trace.
+        # Add a term that is 0, and whose derivative by the delay stands in for that of what arrives.
+        slope = self._central_difference() if self._is_quiet else self._delay_trace()
+        return torch.addcmul(arriving, self._delay_probe, slope)
+
+    def _delay_trace(self) -> Tensor:
+        """The paper's stand-in: each sender's delay trace, one delay ago."""
         terms = [
             weight * past.detach() for weight, past in zip(self._trace_weights, self._spikes, strict=False)
         ]
         self._traces.insert(0, torch.stack(terms).sum(0))
-        return torch.addcmul(arriving, self._delay_probe, self._delayed(self._traces))
+        return self._delayed(self._traces)
+
+    @torch.no_grad()
+    def _central_difference(self) -> Tensor:
+        """The quiet network's: half the change in what arrives, from a step less of delay to one more."""
+        silence = torch.zeros_like(self._spikes[0])
+        if_longer = self._delayed([*self._spikes[1:], silence])
+        if_shorter = self._delayed([silence, *self._spikes])
+        return (if_longer - if_shorter) / 2
 
     def weigh(self, arriving: Tensor, gains: Tensor | None, edge_weights: Tensor | None) -> Tensor:
-        """Messages: the arriving spikes times their edge type's gains and their edge's weight."""
+        """Messages: the arriving spikes times their type's gains, and the sender's and edge's weights."""
         messages = arriving if gains is None else arriving * gains[:, self.type]
+        if self.sender_factors is not None:
+            messages = messages * self.sender_factors[:, None]
         return messages if edge_weights is None else messages * edge_weights[:, None]
 
     def sum(self, messages: Tensor) -> Tensor:

@@ -11,7 +11,7 @@ from grsnn.core.errors import InputError
 from grsnn.core.fields import check_fields, option_field, options_of
 from grsnn.core.options import spell
 
-VARIANTS = ("delay", "none", "weight", "plus", "plus-pna")
+VARIANTS = ("delay", "none", "weight", "plus", "plus-pna", "quiet")
 HEADS = ("mlp", "spiking")
 WEIGHT_BITS = (2, 8)  # the narrowest and the widest integer weight
 PNA_FEATURES = 12  # for each neuron: four aggregates, under three degree scalers
@@ -26,7 +26,8 @@ class ModelConfig:
     variant: str = option_field(
         str,
         "delay",
-        "How a relation acts on a spike: as a delay, not at all, as a weight, or as both (plus).",
+        "How a relation acts on a spike: as a delay, not at all, as a weight, or as both (plus). "
+        "quiet has delays too, and fires only what the source causes.",
         choices=VARIANTS,
     )
     neurons: int = option_field(int, 32, "Neurons per entity.", bounds=(1, limits.NEURONS))
@@ -43,7 +44,11 @@ class ModelConfig:
         float, 2.0, "The voltage at which a neuron fires.", bounds=(0.001, 1000), python_only=True
     )
     min_delay: int = option_field(
-        int, 0, "The shortest delay. 1 makes compiled networks far smaller.", bounds=(0, limits.DELAY)
+        int,
+        0,
+        "The shortest delay. 1 makes compiled networks far smaller.",
+        bounds=(0, limits.DELAY),
+        default_text="0; 1 for the quiet variant",
     )
     max_delay: int = option_field(
         int, 4, "The longest delay.", bounds=(0, limits.DELAY), default_text="0.4 of the time steps"
@@ -75,6 +80,9 @@ class ModelConfig:
 
     def __post_init__(self) -> None:
         check_fields(self)
+        if self.is_quiet:
+            self._require_quiet_form()
+            object.__setattr__(self, "min_delay", max(1, self.min_delay))
         replace(options_of(self)["min_delay"], bounds=(0, self.max_delay)).checked(self.min_delay)
         if self.min_delay and not self.has_delays:
             raise InputError(
@@ -83,6 +91,19 @@ class ModelConfig:
             )
         if self.weight_bits is not None:
             self.require_integer_form()
+
+    def _require_quiet_form(self) -> None:
+        """Refuse the settings that the quiet variant does not have."""
+        replace(options_of(self)["max_delay"], bounds=(1, limits.DELAY)).checked(self.max_delay)
+        if self.head != "mlp":
+            raise InputError(
+                f"the quiet variant has a head of its own; leave out {spell('head')}.", parameter="head"
+            )
+        if self.weight_bits is not None:
+            raise InputError(
+                f"the quiet variant trains in floats; give {spell('weight_bits')} when compiling instead.",
+                parameter="weight_bits",
+            )
 
     @classmethod
     def for_steps(cls, time_steps: int = _PAPERS_TIME_STEPS, **settings: Any) -> ModelConfig:
@@ -99,6 +120,11 @@ class ModelConfig:
     def has_delays(self) -> bool:
         """Whether each edge type delays its senders' spikes."""
         return self.variant not in ("none", "weight")
+
+    @property
+    def is_quiet(self) -> bool:
+        """Whether no neuron fires at rest, hubs are scaled, no delay is 0, and the score has a prior."""
+        return self.variant == "quiet"
 
     @property
     def has_gains(self) -> bool:

@@ -27,16 +27,23 @@ from grsnn.model.fixedpoint import (
     THRESHOLD_MAX,
     IntegerLayer,
     Scale,
+    highest_quiet_bias,
 )
 from grsnn.model.rounding import best_step, round_factors, round_within
 
-ArrayOrTensor = Any  # folding is only products and slices, which NumPy and PyTorch spell alike
+ArrayOrTensor = Any  # folding is only arithmetic and slices, which NumPy and PyTorch spell alike
+HIGHEST_REST = 0.9  # of the threshold: what a quiet neuron's voltage without input stays below
 _WEIGHT_BITS = options_of(ModelConfig)["weight_bits"]
 
 
 def injected_current(config: ModelConfig, embedding: ArrayOrTensor) -> ArrayOrTensor:
     """The current z that drives a query's source, from the embedding of its query relation."""
     return config.threshold / 2 * (embedding + 1)
+
+
+def voltage_bias(config: ModelConfig, inhibition: ArrayOrTensor) -> ArrayOrTensor:
+    """The quiet network's bias, which enters the voltage. No `inhibition` lets a resting neuron fire."""
+    return HIGHEST_REST * config.threshold * (1 - config.leak) - math.e**inhibition
 
 
 def weight_factor(config: ModelConfig) -> float:
@@ -51,6 +58,9 @@ def fold(config: ModelConfig, parameter: Callable[[str], ArrayOrTensor]) -> dict
     """
     factor = weight_factor(config)
     weight = factor * parameter("linear.weight")
+    if config.is_quiet:
+        inhibition = parameter("inhibition")
+        return {"weight": weight, "bias": 0 * inhibition, "voltage_bias": voltage_bias(config, inhibition)}
     folded = {"weight": weight, "bias": factor * parameter("linear.bias")}
     if config.is_plus:
         folded["self_weight"] = weight[:, : config.neurons]
@@ -70,6 +80,7 @@ class Dynamics:
         spike where voltage >= threshold; then voltage = 0
 
     The plus variants add `self_weight @ (the population's own spikes)` to the input, and then normalise it.
+    The quiet one has a `bias` of 0, adds `voltage_bias` to every voltage, and scales as `hubs.py` says.
     A field that a variant lacks is None. So are the `delays` where only the quantiser or the scorer reads:
     neither needs them, and their table for all query relations is slow to make.
     """
@@ -84,6 +95,7 @@ class Dynamics:
     self_weight: Array | None = None  # [receiver, sender]
     norm_gain: Array | None = None  # [receiver]
     norm_offset: Array | None = None  # [receiver]
+    voltage_bias: Array | None = None  # [neuron]
 
     def __post_init__(self) -> None:
         for field in fields(self):
@@ -117,6 +129,11 @@ class Dynamics:
         stride = max(1, len(gains) // 64)
         return (self.weight * gains[::stride, None, :]).ravel()
 
+    def _strongest_drive(self) -> float:
+        """The largest constant that is added to a voltage at each step. A LIF bias must hold it."""
+        bias = 0 if self.voltage_bias is None else np.abs(self.voltage_bias)
+        return float((np.abs(self.injection) + bias).max())
+
     def fit_scale(self, bits: int, room: float = math.inf) -> Scale:
         """The finest scale with at most `room` input units to the real unit.
 
@@ -124,7 +141,7 @@ class Dynamics:
         need more room than there is, the step grows and the top levels go unused.
         """
         bits = _WEIGHT_BITS.checked(bits)
-        strongest_injection = max(float(np.abs(self.injection).max()), 1e-9)
+        strongest_injection = max(self._strongest_drive(), 1e-9)
         injection_limit = (INJECTION_MAX << EXPONENT_MAX) >> STATE_SHIFT  # in input units
         room = min(room, injection_limit / strongest_injection)
         highest_threshold = max(1, int(min(THRESHOLD_MAX, self.threshold * room)))
@@ -149,11 +166,19 @@ class Dynamics:
         bias, clipped["biases"] = round_within(self.bias * input_units, -BIAS_MAX, BIAS_MAX)
 
         injection = self.injection * input_units * (1 << STATE_SHIFT)
-        excess = max(float(np.abs(injection).max()) / INJECTION_MAX, 1)
+        state_units = input_units * (1 << STATE_SHIFT)
+        excess = max(self._strongest_drive() * state_units / INJECTION_MAX, 1)
         exponent = min(EXPONENT_MAX, math.ceil(math.log2(excess)))
         mantissa, clipped["currents"] = round_within(
             injection / (1 << exponent), -INJECTION_MAX - 1, INJECTION_MAX
         )
 
         decay = int(np.clip(round(self.leak * (1 << DECAY_BITS)), 1, DECAY_MAX))
-        return IntegerLayer(scale, decay, weight, bias, mantissa, exponent, gains), clipped
+        resting = None
+        if self.voltage_bias is not None:
+            highest = highest_quiet_bias(scale, decay, exponent)
+            wanted = self.voltage_bias * state_units / (1 << exponent)
+            resting, clipped["biases"] = round_within(wanted, -INJECTION_MAX, highest)
+            # The source's bias is the sum of the two, which rounding may have taken out of range.
+            mantissa = np.clip(mantissa + resting, -INJECTION_MAX, INJECTION_MAX) - resting
+        return IntegerLayer(scale, decay, weight, bias, mantissa, exponent, gains, resting), clipped

@@ -5,6 +5,7 @@ from __future__ import annotations
 import torch
 from torch import Tensor
 
+from grsnn.model import hubs
 from grsnn.model.axons import Axons
 from grsnn.model.config import ModelConfig
 from grsnn.model.fixedpoint import DECAY_BITS, INPUT_MAX, STATE_LIMIT, STATE_SHIFT, IntegerLayer, RangeUsage
@@ -29,6 +30,8 @@ class IntegerNeurons:
         injection = as_tensor(layer.injection)[relations] << layer.injection_exponent
         self.injection = at_source * injection[:, None, :]
         self.bias = as_tensor(layer.bias)
+        if layer.voltage_bias is not None:
+            self.injection = self.injection + (as_tensor(layer.voltage_bias) << layer.injection_exponent)
         # [query, edge type, sender, receiver]. float64 holds the sums exactly, and unlike int64 has a
         # matrix product on every device.
         levels = [as_tensor(layer.synapses(relation)) for relation in relations.tolist()]
@@ -38,6 +41,8 @@ class IntegerNeurons:
 
     def _synaptic_input(self, arriving: Tensor) -> Tensor:
         """The input [query, entity, neuron], in input units, from spikes arriving [query, edge, neuron]."""
+        if self.layer.voltage_bias is not None:
+            return self._scaled_input(arriving)
         if self.layer.gains is None:
             levels = self.axons.sum(arriving).double() @ self.weights[:, 0]
         else:
@@ -47,6 +52,15 @@ class IntegerNeurons:
                 by_edge[:, of_this_type] = arriving[:, of_this_type].double() @ self.weights[:, edge_type]
             levels = self.axons.sum(by_edge)
         return (levels.long() << self.layer.scale.shift) + self.bias
+
+    def _scaled_input(self, arriving: Tensor) -> Tensor:
+        """The quiet network's input: hubs are scaled by powers of two, and the sum is rounded down once."""
+        axons = self.axons
+        as_tensor = self.weights.new_tensor
+        sender_weights = as_tensor(hubs.sender_weights(axons.degree_levels))[axons.source, None]
+        exponents = hubs.input_exponents(axons.degree_levels, arriving.shape[-1], self.layer.scale.shift)
+        levels = axons.sum(arriving * sender_weights) @ self.weights[:, 0]
+        return (levels * as_tensor(2.0**exponents)).floor().long()
 
     @torch.no_grad()
     def step(self, arriving: Tensor | None) -> tuple[Tensor, Tensor]:

@@ -13,11 +13,13 @@ from grsnn.core.arrays import Array
 from grsnn.core.graph import Edges
 from grsnn.model.axons import Axons, principal_aggregates
 from grsnn.model.config import ModelConfig
-from grsnn.model.dynamics import Dynamics, fold, injected_current, weight_factor
+from grsnn.model.dynamics import Dynamics, fold, injected_current, voltage_bias, weight_factor
 from grsnn.model.fixedpoint import HEADROOM, IntegerLayer, RangeUsage, Scale
 from grsnn.model.heads import PerceptronHead, SpikingHead
 from grsnn.model.integer_mode import IntegerNeurons
 from grsnn.model.parameters import checked_parameters
+from grsnn.model.quiet_head import QuietHead, edge_type_counts
+from grsnn.model.randomness import PrivateGenerator
 from grsnn.model.surrogates import sigmoid_spike, straight_through
 
 
@@ -53,6 +55,12 @@ class RelationMap(nn.Module):
         return nn.functional.linear(query, weight, self.bias.to(query.dtype)).unflatten(1, self.shape)
 
 
+def _new_head(config: ModelConfig, edge_types: int) -> PerceptronHead | SpikingHead | QuietHead:
+    if config.is_quiet:
+        return QuietHead(config, edge_types)
+    return PerceptronHead(config) if config.head == "mlp" else SpikingHead(config, edge_types)
+
+
 class GRSNN(nn.Module):
     """A population of LIF neurons per entity, joined along the graph's edges by axons with learned delays.
 
@@ -70,9 +78,10 @@ class GRSNN(nn.Module):
         self.query = nn.Embedding(edge_types, neurons)
         self.delay_map = RelationMap(edge_types, neurons) if config.has_delays else None
         self.gain_map = RelationMap(edge_types, neurons) if config.has_gains else None
-        self.linear = nn.Linear(config.input_width, neurons)
+        self.linear = nn.Linear(config.input_width, neurons, bias=not config.is_quiet)
+        self.inhibition = nn.Parameter(torch.full((neurons,), -1.0)) if config.is_quiet else None
         self.norm = nn.LayerNorm(neurons) if config.is_plus else None
-        self.head = PerceptronHead(config) if config.head == "mlp" else SpikingHead(config, edge_types)
+        self.head = _new_head(config, edge_types)
         # The share of the chip's ranges that quantised training has seen used, per input unit of scale.
         self.register_buffer("load_per_unit", torch.zeros(()))
 
@@ -80,7 +89,7 @@ class GRSNN(nn.Module):
     def with_parameters(cls, config: ModelConfig, edge_types: int, parameters: Mapping[str, Array]) -> GRSNN:
         """A module with these parameters, once they are found complete, finite and of the right shapes."""
         checked = checked_parameters(config, edge_types, parameters)
-        with torch.random.fork_rng(devices=[]):
+        with PrivateGenerator():
             module = cls(config, edge_types)
         module.load_arrays(checked)
         return module
@@ -104,13 +113,13 @@ class GRSNN(nn.Module):
         """The current [query, neuron] that drives the source."""
         return injected_current(self.config, self.query(relations))
 
-    def delays(self, relations: Tensor) -> Tensor:
+    def delays(self, relations: Tensor, dtype: torch.dtype = torch.float64) -> Tensor:
         """Delays [query, edge type, neuron] before rounding.
 
-        They are in float64, so that which way one rounds does not depend on the batch or the machine.
+        In float64, which way one rounds does not depend on the batch or the machine.
         """
         config = self.config
-        query = self.injection(relations).double()
+        query = self.injection(relations).to(dtype)
         if self.delay_map is None:
             return query.new_zeros(len(query), self.edge_types, config.neurons)
         return config.min_delay + (config.max_delay - config.min_delay) * torch.sigmoid(self.delay_map(query))
@@ -137,18 +146,23 @@ class GRSNN(nn.Module):
         edge_weights: Tensor | None = None,
         surrogate: Callable[[Tensor, float], Tensor] = sigmoid_spike,
     ) -> ForwardResult:
-        """Simulate one query for each source and query relation.
+        """Simulate one query for each source and query relation. A source of -1 is none.
 
         With `layer`, from `quantised`, the neurons use Lava's integer arithmetic, and gradients pass
-        straight through its rounding. `edge_weights` [edge] multiply the messages. `surrogate` is a function
-        of voltage and threshold whose slope stands in for a spike's.
+        straight through its rounding. `edge_weights` [edge] multiply the messages; in integers they only
+        cut the edges where they are 0. `surrogate` is a function of voltage and threshold whose slope stands
+        in for a spike's.
         """
         config = self.config
         delays = self.delays(relations)
         gains = self.gains(relations)
         axons = Axons(edges, delays, config)
-        at_source = nn.functional.one_hot(sources, edges.entity_count)[:, :, None]
+        at_source = (sources[:, None] == torch.arange(edges.entity_count, device=sources.device)).long()[
+            :, :, None
+        ]
         injection = at_source * self.injection(relations)[:, None, :]
+        if self.inhibition is not None:
+            injection = injection + voltage_bias(config, self.inhibition)
         weight = self.linear.weight if layer is None else self.deployed_weight(layer)
         integers = None if layer is None else IntegerNeurons(layer, config, axons, relations, at_source)
         differentiable = torch.is_grad_enabled()
@@ -167,6 +181,8 @@ class GRSNN(nn.Module):
             if integers is None:
                 fired = voltage >= config.threshold
             else:
+                if arriving is not None and edge_weights is not None:
+                    arriving = arriving * (edge_weights != 0)[:, None]
                 integer_voltage, fired = integers.step(arriving)
                 voltage = straight_through(integer_voltage, voltage)
             spike = fired.to(voltage.dtype)
@@ -183,17 +199,33 @@ class GRSNN(nn.Module):
         if config.is_plus:
             aggregated = torch.cat([own_spikes, aggregated], dim=-1)
         synaptic = config.linear_scale * nn.functional.linear(aggregated, weight, self.linear.bias)
+        if axons.receiver_factors is not None:
+            synaptic = synaptic * axons.receiver_factors
         return synaptic if self.norm is None else self.norm(synaptic)
 
-    def score(self, trains: Tensor, relations: Tensor) -> Tensor:
-        """Logits [query, target] from spike trains [query, target, step, neuron]."""
-        return self.head(trains, relations, self.injection(relations))
+    def describe(self, edges: Edges, targets: Tensor | Array) -> Tensor | None:
+        """What the quiet variant's prior knows of `targets` [query, target]: their edges, counted by type."""
+        if not self.config.is_quiet:
+            return None
+        counts = edge_type_counts(edges, torch.as_tensor(targets).cpu().numpy())
+        return self.linear.weight.new_tensor(counts)
+
+    def score(self, trains: Tensor, relations: Tensor, description: Tensor | None = None) -> Tensor:
+        """Scores [query, target] from spike trains [query, target, step, neuron].
+
+        The quiet variant also needs the targets' `description`, from `describe`.
+        """
+        if not self.config.is_quiet:
+            return self.head(trains, relations, self.injection(relations))
+        if description is None:
+            raise TypeError("the quiet variant scores with a third argument: describe(edges, targets)")
+        return self.head(trains, relations, self.injection(relations), description)
 
     def score_pairs(self, at_tails: Tensor, at_heads: Tensor) -> Tensor:
         """Symmetric logits [pair] of a plain graph's pairs, from a run out of each end.
 
         `at_tails` [pair, step, neuron] is each tail's spike train in the run from its head, and `at_heads`
-        the other way round.
+        the other way round. The quiet variant has no such score: each run scores its own target.
         """
         mean = (at_tails + at_heads) / 2
         only_relation = torch.zeros(len(mean), dtype=torch.int64, device=self.device)

@@ -10,6 +10,7 @@ from grsnn.core.arrays import Array, frozen
 from grsnn.core.errors import InputError
 from grsnn.core.options import spell
 from grsnn.model.config import ModelConfig
+from grsnn.model.head_units import DEGREE_FEATURES
 
 LARGEST = 1e9  # keeps every sum finite in float32
 Shapes = dict[str, tuple[int, ...]]
@@ -21,7 +22,26 @@ def _relation_map_shapes(name: str, edge_types: int, neurons: int) -> Shapes:
     return {f"{name}.weight": (edge_types * neurons, neurons), f"{name}.bias": (edge_types * neurons,)}
 
 
+def _quiet_head_shapes(config: ModelConfig, edge_types: int) -> Shapes:
+    neurons = config.neurons
+    hidden = 2 * neurons
+    return {
+        "head.profile.weight": (neurons, edge_types + DEGREE_FEATURES),
+        "head.profile.bias": (neurons,),
+        "head.preference": (edge_types, neurons),
+        "head.affinity": (edge_types, edge_types),
+        "head.query.weight": (hidden, neurons),
+        "head.query.bias": (hidden,),
+        "head.context.weight": (hidden, neurons),
+        "head.spikes": (neurons, hidden),
+        "head.timing": (config.time_steps, neurons, hidden),
+        "head.output": (hidden,),
+    }
+
+
 def _head_shapes(config: ModelConfig, edge_types: int) -> Shapes:
+    if config.is_quiet:
+        return _quiet_head_shapes(config, edge_types)
     hidden = 2 * config.neurons
     if config.head == "mlp":
         return {
@@ -49,7 +69,7 @@ def parameter_shapes(config: ModelConfig, edge_types: int) -> Shapes:
         "load_per_unit": (),
         "query.weight": (edge_types, neurons),
         "linear.weight": (neurons, config.input_width),
-        "linear.bias": (neurons,),
+        "inhibition" if config.is_quiet else "linear.bias": (neurons,),
     }
     if config.has_delays:
         shapes |= _relation_map_shapes("delay_map", edge_types, neurons)
