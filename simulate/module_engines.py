@@ -10,19 +10,23 @@ from grsnn.core.arrays import Array
 from grsnn.core.errors import InputError
 from grsnn.core.graph import Graph
 from grsnn.core.options import spell
+from grsnn.model.dynamics import Dynamics
 from grsnn.model.fixedpoint import IntegerLayer
 from grsnn.model.module import GRSNN, dynamics_from_tensors
 from grsnn.simulate.devices import reference_queries_at_once
 from grsnn.simulate.engine import Engine, QueryRun
 from grsnn.simulate.kernel_engine import KernelEngine, integer_engine
+from grsnn.simulate.kernels.event_operands import float_quiet_neurons
 from grsnn.simulate.kernels.operands import Neurons, float_neurons
 from grsnn.simulate.kernels.simd import KernelSizes
+from grsnn.simulate.quiet.engine import EventEngine
+from grsnn.simulate.quiet.scorer import QuietScorer
 from grsnn.simulate.scoring import Scorer, scorer_for
 
 
-def module_scorer(module: GRSNN) -> Scorer:
+def module_scorer(module: GRSNN, graph: Graph | None = None) -> Scorer:
     """The module's head as it is now, without PyTorch."""
-    return scorer_for(module.config, module.parameter_arrays(copy=False))
+    return scorer_for(module.config, module.parameter_arrays(copy=False), graph)
 
 
 class TorchEngine(Engine):
@@ -31,7 +35,7 @@ class TorchEngine(Engine):
     name = "torch"
 
     def __init__(self, module: GRSNN, graph: Graph, layer: IntegerLayer | None) -> None:
-        super().__init__(graph, module.config, module_scorer(module), integer=layer is not None)
+        super().__init__(graph, module.config, module_scorer(module, graph), integer=layer is not None)
         self._module = module
         self._layer = layer
 
@@ -53,8 +57,23 @@ def has_kernels(module: GRSNN) -> bool:
     return module.device.type == "cpu" and not module.config.has_pna
 
 
-def float_engine(module: GRSNN, graph: Graph, threads: int | None = None) -> KernelEngine:
+def _float_event_engine(module: GRSNN, graph: Graph, threads: int | None) -> EventEngine:
+    parameters = module.parameter_arrays(copy=False)
+    scorer = QuietScorer(module.config, parameters, graph)
+    dynamics = Dynamics.of(module.config, parameters)
+    neurons = float_quiet_neurons(scorer.sizes, dynamics)
+
+    @torch.no_grad()
+    def delays_of(relation: int) -> Array:
+        return module.delays(torch.tensor([relation]))[0].round().to(torch.int8).numpy()
+
+    return EventEngine(graph, module.config, scorer, neurons, dynamics.injection, delays_of, threads)
+
+
+def float_engine(module: GRSNN, graph: Graph, threads: int | None = None) -> KernelEngine | EventEngine:
     """An engine that runs the module's real-valued dynamics on the kernels."""
+    if module.config.is_quiet:
+        return _float_event_engine(module, graph, threads)
 
     @torch.no_grad()
     def neurons_for(sizes: KernelSizes, relation: int) -> Neurons:
@@ -63,7 +82,7 @@ def float_engine(module: GRSNN, graph: Graph, threads: int | None = None) -> Ker
         return neurons
 
     return KernelEngine(
-        graph, module.config, module_scorer(module), neurons_for, integer=False, threads=threads
+        graph, module.config, module_scorer(module, graph), neurons_for, integer=False, threads=threads
     )
 
 
@@ -81,4 +100,6 @@ def module_engine(
         )
     if layer is None:
         return float_engine(module, graph, threads)
-    return integer_engine(graph, module.config, module_scorer(module), layer, module.delay_table(), threads)
+    return integer_engine(
+        graph, module.config, module_scorer(module, graph), layer, module.delay_table(), threads
+    )

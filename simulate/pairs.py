@@ -1,4 +1,7 @@
-"""The symmetric score of a plain graph: a pair's features are the mean of a run from each of its ends."""
+"""The symmetric score of a plain graph's pair, from a run out of each of its ends.
+
+The paper's model scores the mean of the two runs' features. The quiet one takes the mean of their scores.
+"""
 
 from __future__ import annotations
 
@@ -18,7 +21,7 @@ def pair_scores(engine: Engine, pairs: Array, group: ProcessGroup = SINGLE_PROCE
     An entity is run once, however many pairs it is in.
     """
     scorer = engine.scorer
-    assert isinstance(scorer, PerceptronScorer)  # a plain graph's model can have no other head
+    perceptron = scorer if isinstance(scorer, PerceptronScorer) else None  # or else the head is quiet
     # Every pair forwards, then every pair backwards.
     starts = np.concatenate([pairs[:, 0], pairs[:, 1]])
     ends = np.concatenate([pairs[:, 1], pairs[:, 0]]).astype(np.int64)
@@ -26,20 +29,23 @@ def pair_scores(engine: Engine, pairs: Array, group: ProcessGroup = SINGLE_PROCE
     sources, first_rows = np.unique(starts[order], return_index=True)
     rows_of_source = np.split(order, first_rows[1:])
     ours = group.share_of(np.arange(len(sources)))
-    features = np.zeros((len(starts), scorer.sizes.lanes), np.float32)
+    features = np.zeros((len(starts), engine.sizes.lanes if perceptron else 1), np.float32)
 
     def read_features(run: QueryRun) -> int:
         rows = rows_of_source[ours[run.index]]
-        features[rows] = scorer.features(run.words, ends[rows])
+        if perceptron:
+            features[rows] = perceptron.features(run.words, ends[rows])
+        else:
+            features[rows, 0] = run.scores_of(ends[rows])
         return run.spike_count
 
     queries = np.column_stack([sources[ours], np.full(len(ours), _ONLY_RELATION)])
     spike_counts = engine.map(queries, read_features)
     forwards, backwards = np.split(group.sum(features), 2)
     (spike_count,) = group.sum(np.array([sum(spike_counts)]))
-    return scorer.score_features(_ONLY_RELATION, (forwards + backwards) / 2), float(spike_count) / len(
-        sources
-    )
+    mean = (forwards + backwards) / 2
+    scores = perceptron.score_features(_ONLY_RELATION, mean) if perceptron else mean[:, 0]
+    return scores, float(spike_count) / len(sources)
 
 
 def scores_with_every_entity(engine: Engine, sources: Array) -> Array:

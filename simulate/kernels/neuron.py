@@ -97,9 +97,9 @@ def _advance_integers(
     return current, voltage, voltage > neurons.threshold
 
 
-# _advance(sizes, neurons, current, voltage, synaptic, injection, range_usage) gives the next current, the
+# advance(sizes, neurons, current, voltage, synaptic, injection, range_usage) gives the next current, the
 # next voltage before its reset, and the spikes.
-_advance = by_arithmetic(_advance_floats, _advance_integers)
+advance = by_arithmetic(_advance_floats, _advance_integers)
 
 
 @part
@@ -118,7 +118,7 @@ def step_population(
     injection = load(sizes, neurons.injection, 0) if is_source else zero(sizes, state)
     current = load(sizes, state, 2 * index)
     voltage = load(sizes, state, 2 * index + 1)
-    current, voltage, fired = _advance(
+    current, voltage, fired = advance(
         sizes, neurons, current, voltage, synaptic, injection, scratch.range_usage
     )
     store(state, 2 * index, current)

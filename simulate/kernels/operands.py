@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -209,8 +209,8 @@ def new_recording(
     )
 
 
-def take_range_usage(scratch: Scratch) -> RangeUsage:
-    """What the integer kernels have met since the last call."""
+def take_range_usage(scratch: Any) -> RangeUsage:
+    """What the integer kernels have met in either kind of scratch memory since the last call."""
     peaks = scratch.range_usage.max(axis=1).tolist()
     counts = scratch.range_usage.sum(axis=1).tolist()
     scratch.range_usage[:] = 0

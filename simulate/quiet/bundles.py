@@ -1,0 +1,32 @@
+"""A graph's edges in the order that the event-driven kernels read them."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from grsnn.core.graph import Edges
+from grsnn.model.hubs import degree_levels
+from grsnn.simulate.kernels.event_operands import Bundles
+
+
+def bundles_of(edges: Edges) -> Bundles:
+    """`edges`, sorted by target and then by type. The arrays are new, so training may hide edges in them."""
+    assert edges.complete is None  # a limit on fan-in would leave edges without their reverses
+    types = len(edges.reverse_type)
+    keys = edges.target.astype(np.int64) * types + edges.type
+    order = np.argsort(keys, kind="stable")
+    keys = keys[order]
+    start = np.flatnonzero(np.diff(keys, prepend=-1, append=-1)) if len(keys) else np.zeros(1, np.int64)
+    target, edge_type = np.divmod(keys[start[:-1]], types)
+    count = np.diff(start).astype(np.int32)
+    return Bundles(
+        first=np.searchsorted(target, np.arange(edges.entity_count + 1)).astype(np.int32),
+        start=start.astype(np.int32),
+        type=edge_type.astype(np.int32),
+        neighbour=edges.source[order].astype(np.int32),
+        reverse_type=edges.reverse_type.astype(np.int32),
+        count=count,
+        log_count=np.log1p(count).astype(np.float32),
+        degree=edges.degree.astype(np.int32),
+        level=degree_levels(edges.degree),
+    )
