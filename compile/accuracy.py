@@ -71,8 +71,10 @@ def _advice(network: Network) -> str:
         remedies.append(f"raise {spell('fan_in')} above {network.fan_in:,}")
     if bits < most_bits:
         remedies.append(f"compile with {spell('weight_bits', most_bits)}")
-    if bits != trained_bits:
+    if bits != trained_bits and not network.config.is_quiet:
         remedies.append(f"train with {spell('weight_bits', bits)}")
+    elif not remedies and network.config.is_quiet:
+        remedies.append("train for longer, so that the hubs' inputs shrink and leave the weights more levels")
     elif not remedies:  # then the scale that it was trained through overflows on this graph
         remedies.append("train on the graph that you compile for")
     advice = ", or ".join(remedies)

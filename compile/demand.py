@@ -10,7 +10,7 @@ import numpy as np
 
 from grsnn.compile.clock import CLOCK_BITS, bias_digits
 from grsnn.compile.network import Network
-from grsnn.compile.relays import RELAY_BITS, Relays
+from grsnn.compile.relays import MOST_QUIET_EDGES, RELAY_BITS, Relays
 from grsnn.compile.target import Target
 from grsnn.core.arrays import Array
 from grsnn.core.graph import Edges
@@ -41,6 +41,7 @@ class Demand:
     zero_delays: Array
     weight_bits: int
     longest_delay: int
+    needs_relays: Array | None = None  # [entity]: in a quiet network, those that have relays in any mapping
 
     @classmethod
     def of(cls, network: Network, target: Target) -> Demand:
@@ -61,6 +62,7 @@ class Demand:
             zero_delays=np.stack(list(distinct_patterns.values())),
             weight_bits=layer.scale.bits,
             longest_delay=int(network.delays.max()),
+            needs_relays=network.needs_relays if network.config.is_quiet else None,
         )
 
     @classmethod
@@ -131,10 +133,12 @@ class Demand:
         `split_hubs` a hub does if one of its neurons would have more senders than a core holds.
         """
         degree = self.edges.degree
-        if not self.longest_delay or (mapping == "direct" and not split_hubs):
+        if not self.longest_delay:
             return Relays(self.edges, np.zeros_like(degree))
-        counts = -(-degree // self._most_senders(self.synapse_bits.relay))
-        if mapping == "direct":
-            is_hub = degree * self.neurons > self._most_senders(self.synapse_bits.delayed)
-            counts = np.where(is_hub, counts, 0)
-        return Relays(self.edges, counts)
+        most_edges = self._most_senders(self.synapse_bits.relay)
+        is_hub = degree * self.neurons > self._most_senders(self.synapse_bits.delayed)
+        is_relayed = (mapping == "summed") | (split_hubs & is_hub)
+        if self.needs_relays is not None:
+            most_edges = min(most_edges, MOST_QUIET_EDGES)
+            is_relayed |= self.needs_relays
+        return Relays(self.edges, np.where(is_relayed, -(-degree // most_edges), 0))

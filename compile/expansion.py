@@ -19,6 +19,7 @@ from grsnn.compile.clock import CLOCK_BITS, bias_digits
 from grsnn.compile.network import Network
 from grsnn.compile.relays import RELAY_BITS
 from grsnn.core.arrays import Array, occurrence_index
+from grsnn.model import hubs
 
 # The populations of an expanded network. Neuron j of entity or relay p has the index p * n + j.
 ENTITIES = "entities"
@@ -32,11 +33,12 @@ _CLOCK_NEURON = LIFPopulation(NO_DECAY - 1, NO_DECAY, threshold=1, bias=np.array
 def without_synapses(network: Network, relation: int) -> Circuit:
     """The entities' neurons alone, for a back end that does the synapses' work in its own way."""
     layer = network.layer
+    bias = np.zeros(network.config.neurons, np.int16) if layer.voltage_bias is None else layer.voltage_bias
     neurons = LIFPopulation(
         current_decay=layer.decay,
         voltage_decay=layer.decay,
         threshold=layer.scale.threshold,
-        bias=np.zeros(network.neurons, np.int16),
+        bias=np.tile(bias, len(network.graph.entities)),
         bias_exponent=layer.injection_exponent,
     )
     return Circuit({ENTITIES: neurons}, (), (ENTITIES,), layer.injection[relation])
@@ -44,6 +46,8 @@ def without_synapses(network: Network, relation: int) -> Circuit:
 
 def expand(network: Network, relation: int) -> Circuit:
     """The circuit of a query relation, with all entities in one population and all relays in another."""
+    if (network.needs_relays & (network.relay_counts == 0)).any():
+        raise ValueError("the network has not been mapped")
     neurons = without_synapses(network, relation)
     builder = CircuitBuilder(
         {**neurons.populations, RELAYS: RelayPopulation(network.relay_neurons), CLOCK: _CLOCK_NEURON}
@@ -67,8 +71,37 @@ def parallel_edge_index(network: Network) -> Array:
     return occurrence_index(edges.target.astype(np.int64) * edges.entity_count + edges.source)
 
 
+def _hub_scaling(network: Network) -> tuple[Array, Array]:
+    """Each entity's shift as a sender, and those [entity, neuron] as a receiver; all 0 unless quiet."""
+    degree = network.graph.edges.degree
+    levels = hubs.degree_levels(degree if network.config.is_quiet else np.zeros_like(degree))
+    receiver_shifts = hubs.receiver_shifts(np.arange(hubs.LEVELS), network.config.neurons).astype(np.int8)
+    return hubs.sender_shifts(levels).astype(np.int8), receiver_shifts[levels]
+
+
+def exponents_by_entity(network: Network) -> Array:
+    """At most how many different exponents the synapses from one sender into each entity have."""
+    _, receiver_shifts = _hub_scaling(network)
+    return np.ptp(receiver_shifts, axis=1).astype(np.int64) + 1
+
+
+def _relay_shift(network: Network) -> int:
+    """The power of two that is the weight of an unscaled sender into a relay."""
+    return hubs.LARGEST_SENDER_SHIFT if network.config.is_quiet else 0
+
+
+def _connect_by_exponent(
+    builder: CircuitBuilder, sender: str, receiver: str, synapses: Synapses, bits: int, exponents: Array
+) -> None:
+    """Add one projection for each of the synapses' `exponents`."""
+    distinct = np.unique(exponents).tolist()
+    for exponent in distinct:
+        levels = synapses.levels if len(distinct) == 1 else synapses.levels * (exponents == exponent)
+        builder.connect(sender, receiver, synapses._replace(levels=levels), bits, exponent)
+
+
 def _connect_edges(builder: CircuitBuilder, network: Network, relation: int, chosen: Array) -> None:
-    """The synapses of the `chosen` edges: through W to the target, or with weight 1 to the edge's relay."""
+    """The synapses of the `chosen` edges: through W to the target, or with one weight to the edge's relay."""
     edges = network.graph.edges
     scale = network.layer.scale
     n = network.config.neurons
@@ -91,7 +124,10 @@ def _connect_edges(builder: CircuitBuilder, network: Network, relation: int, cho
         levels=weights[edge_type[direct] % len(weights), :, j[direct]],
         delays=delay[direct, None],
     )
-    builder.connect(ENTITIES, ENTITIES, to_entities, scale.bits, scale.shift)
+    sender_shifts, receiver_shifts = _hub_scaling(network)
+    sender_shift = sender_shifts[edges.source[edge]]
+    shifts = sender_shift[direct, None] + receiver_shifts[edges.target[edge[direct]]]
+    _connect_by_exponent(builder, ENTITIES, ENTITIES, to_entities, scale.bits, scale.shift - shifts)
 
     to_relays = Synapses(
         receivers=relay[relayed] * n + j[relayed],
@@ -99,7 +135,9 @@ def _connect_edges(builder: CircuitBuilder, network: Network, relation: int, cho
         levels=np.ones(1, np.int8),
         delays=delay[relayed] - 1,  # the relay fires in the step that a spike reaches it; W takes one more
     )
-    builder.connect(ENTITIES, RELAYS, to_relays, RELAY_BITS)
+    _connect_by_exponent(
+        builder, ENTITIES, RELAYS, to_relays, RELAY_BITS, _relay_shift(network) - sender_shift[relayed]
+    )
 
 
 def _connect_relays(builder: CircuitBuilder, network: Network) -> None:
@@ -111,7 +149,9 @@ def _connect_relays(builder: CircuitBuilder, network: Network) -> None:
         senders=np.arange(network.relay_neurons).reshape(-1, 1, n),
         levels=layer.weight,
     )
-    builder.connect(RELAYS, ENTITIES, synapses, layer.scale.bits, layer.scale.shift)
+    _, receiver_shifts = _hub_scaling(network)
+    exponents = layer.scale.shift - _relay_shift(network) - receiver_shifts[network.relays.owner, :, None]
+    _connect_by_exponent(builder, RELAYS, ENTITIES, synapses, layer.scale.bits, exponents)
 
 
 def _connect_clock(builder: CircuitBuilder, network: Network) -> None:

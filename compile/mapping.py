@@ -48,5 +48,5 @@ def map_for_cpu(network: Network, mapping: str, target: Target) -> Network:
 def map_onto(network: Network, data: Dataset) -> Network:
     """The same integers and mapping on another graph. Its ranges are not analysed, and it is not placed."""
     no_relays = np.zeros(len(data.test_graph.entities), np.int32)
-    moved = replace(network, data=data, relay_counts=no_relays, placement=None, report={})
+    moved = replace(network, data=data, relay_counts=no_relays, placement=None, report={}, priors=None)
     return map_for_cpu(moved, network.mapping, load_target())

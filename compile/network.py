@@ -13,7 +13,7 @@ from grsnn.compile import storage
 from grsnn.compile.clock import bias_digits
 from grsnn.compile.options import MAPPINGS
 from grsnn.compile.placement import Placement
-from grsnn.compile.relays import Relays
+from grsnn.compile.relays import Relays, is_rounded
 from grsnn.core.archive import reading
 from grsnn.core.arrays import Array, freeze_field
 from grsnn.core.dataset import Dataset
@@ -32,7 +32,8 @@ class Network:
     W is stored once, in `layer`, and `delays` is [query relation, edge type, sending neuron].
     `relay_counts` has the relays of each entity, and `fan_in` is the limit on the edges into a hub.
     `model` is what was compiled: it gives the scoring head, and the other side of a verification.
-    `report` is what the compiler found.
+    `report` is what the compiler found. `priors` is a quiet network's table [query relation, entity], if it
+    is small enough to store.
     """
 
     model: Model = field(repr=False)
@@ -44,6 +45,7 @@ class Network:
     placement: Placement | None = field(default=None, repr=False)
     report: Mapping[str, Any] = field(default_factory=dict, repr=False)
     fan_in: int | None = None
+    priors: Array | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         config = self.config
@@ -59,12 +61,18 @@ class Network:
         has_gains = self.layer.gains is not None
         if self.layer.injection.shape != (types, config.neurons) or has_gains != config.has_gains:
             raise InputError("the integer weights are not of the model's shape.")
-        freeze_field(self, "delays", np.int8, (types, types, config.neurons), (0, config.longest_delay))
+        delay_range = (int(config.is_quiet), config.longest_delay)
+        freeze_field(self, "delays", np.int8, (types, types, config.neurons), delay_range)
 
         freeze_field(self, "relay_counts", np.int32, (len(graph.entities),), (0, 2**31 - 1))
         delayed_edges = graph.edges.degree if config.has_delays else 0
         if (self.relay_counts > delayed_edges).any():
             raise InputError("an entity has more relays than delayed edges.")
+
+        if config.is_quiet != (self.layer.voltage_bias is not None):
+            raise InputError("the integer biases are not of the model's variant.")
+        if self.priors is not None:
+            freeze_field(self, "priors", np.float32, (types, len(graph.entities)))
 
         if self.placement:
             populations = len(graph.entities) + len(self.relays)
@@ -87,6 +95,13 @@ class Network:
     @cached_property
     def relays(self) -> Relays:
         return Relays(self.graph.edges, self.relay_counts)
+
+    @cached_property
+    def needs_relays(self) -> Array:
+        """Whether each entity needs relays in any mapping, for its input to be rounded as in the model."""
+        if not self.config.is_quiet:
+            return np.zeros(len(self.graph.entities), bool)
+        return is_rounded(self.graph.edges, self.config.neurons, self.layer.scale.shift)
 
     @property
     def neurons(self) -> int:

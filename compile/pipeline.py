@@ -10,6 +10,7 @@ from grsnn.compile.mapping import candidate_mappings, map_for_cpu
 from grsnn.compile.network import Network
 from grsnn.compile.options import CHIPS, FAN_IN, MAPPING, TARGET, WEIGHT_BITS
 from grsnn.compile.place.fitting import place
+from grsnn.compile.priors import tabulate_priors
 from grsnn.compile.quantising import FloatNetwork, quantise, require_delays_fit, require_weights_left
 from grsnn.compile.ranges import calibration_queries, fit_ranges
 from grsnn.compile.report import compile_report
@@ -56,11 +57,12 @@ def compile_model(
     real = _float_network(model, graph, columns=columns, encoding=encoding, delimiter=delimiter)
     require_delays_fit(real, hardware)
 
-    queries = calibration_queries(real.data)
+    queries = calibration_queries(real.data, real.model.config.is_quiet)
     ranges = fit_ranges(real, weight_bits or real.default_bits(hardware), fan_in, hardware, queries, threads)
 
     network = quantise(real, ranges.scale, ranges.fan_in)
     require_weights_left(real, network)
+    network = tabulate_priors(network)
     accuracy = compare_accuracy(network, queries, threads)
 
     with progress.task("Mapping and placing"):

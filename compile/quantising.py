@@ -68,6 +68,13 @@ def require_weights_left(real: FloatNetwork, network: Network) -> None:
     """Raise `GrsnnError` if the model had weights and quantising rounded all of them to 0."""
     relations = range(len(network.delays))
     if real.dynamics.weight.any() and not any(network.layer.synapses(each).any() for each in relations):
+        finest, _ = real.dynamics.quantise(real.dynamics.fit_scale(network.layer.scale.bits))
+        has_hubs = network.graph.edges.degree.max() > 1 and not network.config.is_quiet
+        if has_hubs and any(finest.synapses(each).any() for each in relations):
+            raise GrsnnError(
+                f"every weight rounds to 0 at the scale that the hubs allow. Give a lower {spell('fan_in')}."
+            )
         raise GrsnnError(
-            f"every weight rounds to 0 at the scale that the hubs allow. Give a lower {spell('fan_in')}."
+            "every weight rounds to 0, being tiny beside the threshold or the source's current. "
+            f"Train with a larger {spell('linear_scale')}."
         )

@@ -14,10 +14,11 @@ from grsnn.compile.simulation import fast_engine
 from grsnn.compile.target import Target
 from grsnn.core.arrays import Array
 from grsnn.core.dataset import Dataset
-from grsnn.core.errors import GrsnnError
+from grsnn.core.errors import GrsnnError, InputError
 from grsnn.core.options import spell
 from grsnn.model.fixedpoint import DECAY_BITS, HEADROOM, IntegerLayer, RangeUsage, Scale, range_load
 from grsnn.simulate.evaluation import sample_queries
+from grsnn.simulate.kernel_engine import KernelEngine
 
 CALIBRATION_QUERIES = 64
 HUB_QUERIES = 16
@@ -26,6 +27,9 @@ HUB_QUERIES = 16
 FINE_THRESHOLD = 256
 FEWEST_BITS = 4  # what hubs may leave of the weights
 LEAST_FAN_IN = 32
+# A quiet network's queries are cheap, and differ far more in their peaks.
+QUIET_QUERIES = 8  # times as many
+QUIET_HEADROOM = 2
 
 
 @dataclass(frozen=True)
@@ -41,14 +45,15 @@ class RangeFit:
     load: float
 
 
-def calibration_queries(data: Dataset) -> Array:
+def calibration_queries(data: Dataset, is_quiet: bool = False) -> Array:
     """Rows of (source, query relation): validation queries, and some from the largest hubs.
 
     None comes from the test triples.
     """
     deployed = data.holding("test")
-    queries = sample_queries(deployed, CALIBRATION_QUERIES, "valid")
-    hubs = np.argsort(-deployed.graph.edges.degree, kind="stable")[:HUB_QUERIES]
+    times = QUIET_QUERIES if is_quiet else 1
+    queries = sample_queries(deployed, times * CALIBRATION_QUERIES, "valid")
+    hubs = np.tile(np.argsort(-deployed.graph.edges.degree, kind="stable")[:HUB_QUERIES], times)
     hub_queries = np.column_stack([hubs, queries[: len(hubs), 1]])
     return np.concatenate([queries, hub_queries])
 
@@ -58,9 +63,17 @@ def fit_ranges(
 ) -> RangeFit:
     """The scale for weights of `bits` bits, calibrated on `queries` where it cannot be proven.
 
-    Unless `fan_in` is given, hubs are limited as far as is needed to leave the weights some levels.
+    Unless `fan_in` is given, hubs are limited as far as is needed to leave the weights some levels. A quiet
+    network scales its hubs instead.
     """
     search = _ScaleSearch(real, bits, target, queries, threads)
+    if real.model.config.is_quiet:
+        if fan_in is not None:
+            raise InputError(
+                f"the quiet variant scales its hubs, and drops no edge; leave out {spell('fan_in')}.",
+                parameter="fan_in",
+            )
+        return search.fit_quiet()
     fit = search.fit(fan_in)
     if fan_in is not None:
         return fit
@@ -110,6 +123,31 @@ class _ScaleSearch:
                 return RangeFit(scale, fan_in, "proven", load)
         return self._calibrate(candidates, fan_in)
 
+    def fit_quiet(self) -> RangeFit:
+        """The finest scale at which nothing overflows or saturates, made coarser by `QUIET_HEADROOM`."""
+        scale = self.real.dynamics.fit_scale(self.bits)
+        while True:
+            usage = self._run_queries(scale, None)
+            load = self._load(usage)
+            if load <= 1 and not usage.voltages:
+                break
+            scale = self._coarser(scale, max(load, 1.2))
+        scale = self._coarser(scale, QUIET_HEADROOM)
+        return RangeFit(scale, None, "calibrated", self._load(self._run_queries(scale, None)))
+
+    def _load(self, usage: RangeUsage) -> float:
+        return range_load(usage.peak_input, usage.peak_current, self.target.ranges)
+
+    def _coarser(self, scale: Scale, times: float) -> Scale:
+        """A scale that is at least so many times coarser."""
+        if scale.threshold == 1:
+            raise GrsnnError(
+                "a hub's input overflows the chip at every scale. "
+                f"Retrain with a smaller {spell('linear_scale')}."
+            )
+        dynamics = self.real.dynamics
+        return dynamics.fit_scale(self.bits, scale.threshold / dynamics.threshold / times)
+
     def lower_fan_in(self, fit: RangeFit) -> int | None:
         """A lower limit on the edges into a hub, if the hubs have left the weights too few levels.
 
@@ -149,20 +187,13 @@ class _ScaleSearch:
 
         A voltage that saturates is no fault, so it is only avoided by moving on to the next candidate.
         """
-        dynamics = self.real.dynamics
         scale = candidates[0]
         while True:
             usage = self._run_queries(scale, fan_in)
-            load = range_load(usage.peak_input, usage.peak_current, self.target.ranges)
+            load = self._load(usage)
             headroom = 1 if scale == self.trained_scale else HEADROOM
             if load * headroom > 1:
-                if scale.threshold == 1:
-                    raise GrsnnError(
-                        "a hub's input overflows the chip at every scale. "
-                        f"Retrain with a smaller {spell('linear_scale')}."
-                    )
-                shrink = max(load * HEADROOM, 1.05)
-                scale = dynamics.fit_scale(self.bits, scale.threshold / dynamics.threshold / shrink)
+                scale = self._coarser(scale, max(load * HEADROOM, 1.05))
             elif usage.voltages and scale in candidates[:-1]:
                 scale = candidates[candidates.index(scale) + 1]
             else:
@@ -170,6 +201,7 @@ class _ScaleSearch:
 
     def _run_queries(self, scale: Scale, fan_in: int | None) -> RangeUsage:
         engine = fast_engine(quantise(self.real, scale, fan_in), self.threads)
-        engine.incremental = False  # whose peaks would include those of the run without a source
+        if isinstance(engine, KernelEngine):
+            engine.incremental = False  # whose peaks would include those of the run without a source
         engine.map(self.queries, lambda run: None)
         return engine.range_usage

@@ -11,6 +11,7 @@ import numpy as np
 from grsnn.compile.network import Network
 from grsnn.compile.place.checker import check_placement
 from grsnn.compile.placement import Placement
+from grsnn.compile.priors import prior_entries
 from grsnn.compile.quantising import FloatNetwork
 from grsnn.compile.ranges import RangeFit
 from grsnn.compile.target import RESOURCES
@@ -53,6 +54,8 @@ def compile_report(
         "zero_delays": float((network.delays == 0).mean()),
         **accuracy,
     }
+    if network.config.is_quiet:
+        report["prior"] = prior_entries(network)
     if network.placement:
         report |= _placement_entries(network, network.placement, threads)
     return report
@@ -67,9 +70,15 @@ def _rounding_errors(real: Dynamics, layer: IntegerLayer) -> dict[str, float]:
     input_unit = real.threshold / layer.scale.threshold
     weights = real.weight if real.gains is None else real.weight * real.gains[0, :, None, :]
     injection = (layer.injection << layer.injection_exponent) * input_unit / (1 << STATE_SHIFT)
+    bias_error = _relative_error(real.bias, layer.bias * input_unit)
+    if real.voltage_bias is not None and layer.voltage_bias is not None:
+        state_unit = layer.scale.state_unit(real.threshold)
+        bias_error = _relative_error(
+            real.voltage_bias, (layer.voltage_bias << layer.injection_exponent) * state_unit
+        )
     return {
         "weights": _relative_error(weights, layer.synapses(0) * layer.scale.step(real.threshold)),
-        "biases": _relative_error(real.bias, layer.bias * input_unit),
+        "biases": bias_error,
         "currents": _relative_error(real.injection, injection),
         "decay": _relative_error(np.array([real.leak]), np.array([layer.decay / (1 << DECAY_BITS)])),
     }

@@ -5,17 +5,31 @@ from __future__ import annotations
 from grsnn.compile.network import Network
 from grsnn.core.graph import Graph
 from grsnn.simulate.kernel_engine import KernelEngine, integer_engine
-from grsnn.simulate.scoring import scorer_for
+from grsnn.simulate.quiet.engine import EventEngine, integer_event_engine
+from grsnn.simulate.quiet.scorer import QuietScorer
+from grsnn.simulate.scoring import Scorer, scorer_for
 
 
-def fast_engine(network: Network, threads: int | None = None, graph: Graph | None = None) -> KernelEngine:
+def network_scorer(network: Network) -> Scorer:
+    """The scorer of a network on its own graph."""
+    if network.config.is_quiet:
+        return QuietScorer(network.config, network.model.parameters, network.graph, network.priors)
+    return scorer_for(network.config, network.model.parameters)
+
+
+def fast_engine(
+    network: Network, threads: int | None = None, graph: Graph | None = None
+) -> KernelEngine | EventEngine:
     """An engine with the network's integers, on its own graph or on another with the same relations.
 
     The kernels apply W after summing, whatever the mapping, so another graph need not be mapped.
     """
     if graph is None or graph.equals(network.graph):
         graph = network.graph  # whose edges are built already
+        scorer = network_scorer(network)
     else:
         graph = network.with_fan_in_limit(graph)
-    scorer = scorer_for(network.config, network.model.parameters)
+        scorer = scorer_for(network.config, network.model.parameters, graph)
+    if isinstance(scorer, QuietScorer):
+        return integer_event_engine(graph, network.config, scorer, network.layer, network.delays, threads)
     return integer_engine(graph, network.config, scorer, network.layer, network.delays, threads)

@@ -46,6 +46,7 @@ def write_fields(
     placement: Placement | None,
     report: Mapping[str, Any],
     fan_in: int | None,
+    priors: Array | None,
 ) -> None:
     """Write the fields of a network atomically. Its data is stored apart only if it is not the model's."""
     model_header, model_arrays = stored_model(model)
@@ -68,12 +69,17 @@ def write_fields(
     layer_arrays = {"weight": layer.weight, "bias": layer.bias, "injection": layer.injection}
     if layer.gains is not None:
         layer_arrays["gains"] = layer.gains
+    if layer.voltage_bias is not None:
+        layer_arrays["voltage_bias"] = layer.voltage_bias
+    network_arrays = {"delays": delays, "relay_counts": relay_counts}
+    if priors is not None:
+        network_arrays["priors"] = priors
     folders = {
         "parameters": model.parameters,
         "model_data": model_arrays,
         "data": data_arrays,
         "layer": layer_arrays,
-        "network": {"delays": delays, "relay_counts": relay_counts},
+        "network": network_arrays,
         "placement": {"core": placement.core, "chip": placement.chip} if placement else {},
     }
     _write_archive(path, header_text("network", header), folders)

@@ -5,15 +5,18 @@ from __future__ import annotations
 import shutil
 from pathlib import Path
 
+import numpy as np
+
 from grsnn.compile.clock import bias_digits
 from grsnn.compile.delay_network import LONGEST_HOP, DelayNetwork
-from grsnn.compile.expansion import parallel_edge_index
+from grsnn.compile.expansion import exponents_by_entity, parallel_edge_index
 from grsnn.compile.network import Network
 from grsnn.core import limits
 from grsnn.core.errors import InputError
 from grsnn.core.options import spell
 from grsnn.deploy.options import LAYOUT, SYNAPSES
 from grsnn.deploy.worker import CHANNEL_SLOTS
+from grsnn.model.hubs import degree_levels, sender_shifts
 
 MOST_PROCESSES = 256
 DESCRIPTORS_PER_PROCESS = 24
@@ -31,6 +34,11 @@ def choose_synapses(network: Network, layout: str, synapses: str) -> str:
     if layout == "per-entity" and synapses == "fused":
         raise InputError(
             f"fused synapses serve all entities at once; use them with {spell('layout', 'packed')}."
+        )
+    if layout == "per-entity" and (network.relay_counts[network.needs_relays] > 1).any():
+        raise InputError(
+            "a hub's input is rounded once for all its relays, which takes one process for them all; "
+            f"use {spell('layout', 'packed')}."
         )
     if synapses == "auto":
         synapses = "sparse" if layout == "per-entity" or _can_expand(network) else "fused"
@@ -68,12 +76,19 @@ def process_count(network: Network, layout: str, synapses: str) -> int:
     edges = network.graph.edges
     clock_projections = len(bias_digits(network.layer.bias))
     relayed_edges = int((network.relays.of_edge >= 0).sum())
+    exponents = exponents_by_entity(network)  # each has projections of its own
     if layout == "packed":
         most_parallel = int(parallel_edge_index(network).max(initial=0)) + 1
-        return 6 + clock_projections + most_parallel * (2 if relayed_edges else 1)
+        is_quiet = network.config.is_quiet
+        direct = network.layer.scale.shift + 1 if is_quiet and relayed_edges < len(edges) else 1
+        into_relays = 1 + int(sender_shifts(degree_levels(edges.degree)).max()) if is_quiet else 1
+        of_edges = most_parallel * (direct + (into_relays if relayed_edges else 0))
+        return 5 + clock_projections + of_edges + int(exponents.max())
     # A relayed edge also has direct synapses if some of its delays are 0.
-    edge_projections = len(edges) + (0 if network.delays.all() else relayed_edges)
-    return 3 + edges.entity_count * (1 + clock_projections) + edge_projections + 2 * len(network.relays)
+    edge_projections = int(np.where(network.relay_counts > 0, 1, exponents) @ edges.degree)
+    edge_projections += 0 if network.delays.all() else relayed_edges
+    of_relays = int((1 + exponents) @ network.relay_counts)
+    return 3 + edges.entity_count * (1 + clock_projections) + edge_projections + of_relays
 
 
 def _require_processes(network: Network, layout: str, synapses: str, advice: str) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 
 from grsnn.compile.delay_network import DelayNetwork
 from grsnn.compile.network import Network
-from grsnn.compile.simulation import fast_engine
+from grsnn.compile.simulation import fast_engine, network_scorer
 from grsnn.core.arrays import Array
 from grsnn.core.optional import require_lava
 from grsnn.deploy.netx import NetxScorer
@@ -18,7 +18,6 @@ from grsnn.deploy.session import lava_session
 from grsnn.deploy.sizing import choose_synapses, require_memory_for_delays
 from grsnn.deploy.worker import Job
 from grsnn.simulate.engine import Engine, QueryRun, by_relation
-from grsnn.simulate.scoring import scorer_for
 
 
 class LavaEngine(Engine):
@@ -40,7 +39,7 @@ class LavaEngine(Engine):
         require_lava()
         config = network.config
         model = network.model
-        scorer = NetxScorer(model) if config.head == "spiking" else scorer_for(config, model.parameters)
+        scorer = NetxScorer(model) if config.head == "spiking" else network_scorer(network)
         super().__init__(network.graph, config, scorer, integer=True)
         self.network = network
         self.layout = layout

@@ -8,7 +8,7 @@ from typing import Any
 from grsnn.core.data.loading import read_listing
 from grsnn.core.data.readers import show_warnings
 from grsnn.core.errors import InputError
-from grsnn.core.graph import unknown_name
+from grsnn.core.graph import name_of, unknown_name
 from grsnn.core.options import spell
 from grsnn.deploy.backends.table import PATHS_BACKEND
 from grsnn.deploy.classical.distances import distances
@@ -74,6 +74,7 @@ def paths(
     listing = read_listing(data, columns=columns, encoding=encoding, delimiter=delimiter)
     show_warnings(listing.notes)
     names = listing.entities
+    source = name_of(source)
     if source not in names:
         raise unknown_name("entity", source, names)
     start = names.index(source)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -20,8 +21,11 @@ from lava.proc.sparse.process import DelaySparse
 from grsnn.compile.network import Network
 from grsnn.core.arrays import Array
 from grsnn.simulate.kernels import operands as ops
+from grsnn.simulate.kernels.event_operands import integer_quiet_neurons
+from grsnn.simulate.kernels.events import gathered_input
 from grsnn.simulate.kernels.forward import synaptic_input
 from grsnn.simulate.kernels.simd import KernelSizes, kernel
+from grsnn.simulate.quiet.bundles import bundles_of
 
 
 class SynapsesBySender(NamedTuple):
@@ -98,7 +102,7 @@ class GraphSynapsesModel(PyLoihiProcessModel):
         config = self._network.config
         edges = self._network.graph.edges
         self._sizes = KernelSizes(config.neurons, config.longest_delay)
-        self._links = ops.links_of(edges)
+        self._links = bundles_of(edges) if config.is_quiet else ops.links_of(edges)
         self._spikes = ops.new_spikes(self._sizes, edges.entity_count, config.time_steps)
         self._scratch = ops.new_scratch(self._sizes, 0, np.int32)
         self._input = ops.aligned((edges.entity_count, self._sizes.lanes), np.int32)
@@ -110,10 +114,22 @@ class GraphSynapsesModel(PyLoihiProcessModel):
         n = network.config.neurons
         query, t = divmod(self.time_step - 1, network.config.time_steps)
         if t == 0:
-            relation = self._relations[query]
-            self._neurons = ops.integer_neurons(sizes, network.layer, relation, network.delays[relation])
+            self._fill_input = self._input_kernel(self._relations[query])
             self._input[:] = 0
         self.a_out.send(self._input[:, :n].ravel())
         self._spikes[:, sizes.slots + t] = ops.pack(sizes, self.s_in.recv().reshape(-1, n))
         if t + 1 < network.config.time_steps:
-            synaptic_input(sizes, self._neurons, self._links, self._spikes, self._scratch, t, self._input)
+            self._fill_input(t)
+
+    def _input_kernel(self, relation: int) -> Callable[[int], None]:
+        """A function of t that works out the input of step t + 1, under a query relation."""
+        sizes = self._sizes
+        layer = self._network.layer
+        delays = self._network.delays[relation]
+        if self._network.config.is_quiet:
+            operands = (self._links, integer_quiet_neurons(sizes, layer), ops.delay_masks(sizes, delays))
+            return lambda t: gathered_input(sizes, *operands, self._spikes, t + 1, self._input)
+        neurons = ops.integer_neurons(sizes, layer, relation, delays)
+        return lambda t: synaptic_input(
+            sizes, neurons, self._links, self._spikes, self._scratch, t, self._input
+        )

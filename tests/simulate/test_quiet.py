@@ -1,0 +1,99 @@
+"""The event-driven kernels and the quiet head, against the reference."""
+
+import numpy as np
+import pytest
+import torch
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from quiet import fired_beyond_sources, hub_graph, quiet_model
+from samples import all_spikes, changed, lowered, some_queries
+
+from grsnn.compile.simulation import fast_engine
+from grsnn.core.ranking import rank_counts
+from grsnn.model import hubs
+from grsnn.model.fixedpoint import Scale
+from grsnn.simulate.engine import QueryRun
+from grsnn.simulate.module_engines import TorchEngine, float_engine
+
+
+def test_hubs_are_scaled_by_powers_of_two_near_their_formulas():
+    degrees = np.array([0, 1, 8, 16, 64, 256, 10**6])
+    levels = hubs.degree_levels(degrees)
+    assert hubs.sender_shifts(levels).tolist() == [0, 0, 0, 0, 1, 2, 4]
+    assert hubs.sender_weights(levels).tolist() == [16, 16, 16, 16, 8, 4, 1]
+    wanted = np.log2(np.maximum(degrees, 8) / 8)[:, None] * np.linspace(0.1, 0.7, 32)
+    assert np.abs(hubs.receiver_shifts(levels, 32) - wanted).max() < 0.6
+
+
+@settings(max_examples=12)
+@given(
+    seed=st.integers(0, 1000),
+    neurons=st.sampled_from([3, 8, 32]),
+    plain=st.booleans(),
+    scale=st.sampled_from([None, Scale(8, 0, 60), Scale(4, 7, 900)]),
+)
+def test_the_kernels_fire_as_the_reference_in_floats_and_in_integers(seed, neurons, plain, scale):
+    graph = hub_graph(seed, plain)
+    model = quiet_model(graph, seed, neurons=neurons)
+    queries = some_queries(graph, seed)
+    network = lowered(model, scale=scale)
+    for layer, kernels in (
+        (None, float_engine(model.module(), graph, 2)),
+        (network.layer, fast_engine(network, 2)),
+    ):
+        reference = TorchEngine(model.module(), graph, layer)
+        expected = all_spikes(reference, queries)
+        assert fired_beyond_sources(expected, queries) > 0
+        assert np.array_equal(all_spikes(kernels, queries), expected)
+        assert kernels.range_usage == reference.range_usage
+
+
+@pytest.mark.parametrize("inhibition", [-50, 0, 3])
+@pytest.mark.parametrize("scale", [None, Scale(8, 0, 1), Scale(8, 7, 2048)])
+def test_a_run_with_no_source_fires_nothing(inhibition, scale):
+    graph = hub_graph(0)
+    model = changed(quiet_model(graph, time_steps=60), inhibition=inhibition)  # no injection
+    layer = scale and model.module().quantised(scale)
+    without, with_one = model.module()(graph.edges, torch.tensor([-1, 0]), torch.tensor([0, 0]), layer).spikes
+    assert not without.any()
+    assert with_one.any() or inhibition > 0
+
+
+@pytest.mark.parametrize("neurons", [8, 32])
+def test_scores_are_the_modules_and_a_silent_entity_scores_exactly_its_prior(neurons):
+    graph = hub_graph(1)
+    module = quiet_model(graph, neurons=neurons, time_steps=5).module()
+    engine = float_engine(module, graph, 1)
+    queries = some_queries(graph)
+    spikes = all_spikes(engine, queries)
+    scores = np.array(engine.map(queries, lambda run: run.scores()))
+
+    everyone = np.tile(engine.everyone, (len(queries), 1))
+    trains = torch.tensor(spikes, dtype=torch.float32)
+    expected = module.score(trains, torch.tensor(queries[:, 1]), module.describe(graph.edges, everyone))
+    assert scores == pytest.approx(expected.detach().numpy(), abs=1e-4)
+    priors = np.array([engine.scorer.priors(relation) for relation in queries[:, 1]])
+    silent = ~spikes.any(axis=(2, 3))
+    assert 0 < silent.mean() < 1
+    assert np.array_equal(scores[silent], priors[silent])
+    assert (scores[~silent] != priors[~silent]).mean() > 0.9
+
+
+@pytest.mark.parametrize("time_steps", [1, 5])
+def test_ranks_and_best_answers_from_sorted_priors_are_those_from_all_scores(time_steps):
+    graph = hub_graph(2)
+    engine = float_engine(quiet_model(graph, time_steps=time_steps).module(), graph, 1)
+    random = np.random.default_rng(0)
+
+    def count_ties(run):
+        scores = run.scores()
+        for count in (1, 10, 100):
+            assert np.array_equal(run.top(count), QueryRun.top(run, count))
+        ties = 0
+        for answer in range(len(scores)):
+            known = np.unique(random.integers(len(scores), size=5))
+            assert run.rank_counts(answer, known) == rank_counts(scores, answer, known)
+            ties += run.rank_counts(answer, known).tied
+        return ties
+
+    assert sum(engine.map(some_queries(graph), count_ties)) > 0
