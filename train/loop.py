@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import time
 from collections.abc import Mapping
+from datetime import timedelta
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +25,8 @@ from grsnn.simulate.options import DEVICE
 from grsnn.simulate.processes import join_processes
 from grsnn.train.checkpoints import OutputFiles
 from grsnn.train.memory import memory_advice
+from grsnn.train.quiet.settings import quiet_settings
+from grsnn.train.quiet.trainer import QuietTrainer
 from grsnn.train.settings import RESUME, Budget, TrainingConfig, paper_settings, paper_settings_note
 from grsnn.train.snapshots import snapshot
 from grsnn.train.trainer import Trainer
@@ -55,6 +58,7 @@ def train(
 
     Training stops at the first of `epochs`, `steps` and `minutes`, or after 20 epochs if none is given.
     `settings` are fields of `ModelConfig` and `TrainingConfig`; the others take the paper's values.
+    With `variant="quiet"` they follow from the graph, and with no limit it trains while validation improves.
 
     With `output`, checkpoints are written as training goes, and `resume` continues from the last to the
     model of an unbroken run. A file that is already there is replaced only once training has finished;
@@ -101,7 +105,8 @@ def _train(
 
     with join_processes(device) as group, if_out_of_memory(memory_advice(config, training)):
         parameters = start.model.parameters if start else None
-        trainer = Trainer(dataset, config, training, group, threads, parameters=parameters)
+        kind = QuietTrainer if config.is_quiet else Trainer
+        trainer = kind(dataset, config, training, group, threads, parameters=parameters)
         for line in dataset.notes:
             note(line)
         if resumed:
@@ -148,15 +153,23 @@ def _output_files(output: PathLike | None, resume: bool, *inputs: Any) -> Output
 
 
 def _configs(data: Dataset, given: Mapping[str, Any]) -> tuple[ModelConfig, TrainingConfig]:
-    """The `given` settings, and for the rest the paper's on this data. Refuses what cannot be trained."""
+    """The `given` settings, and for the rest the variant's on this data. Refuses what cannot be trained."""
     if not len(data.graph.triples):
         raise InputError(f"{data.name} has no edges to train on.")
-    taken = {name: value for name, value in paper_settings(data).items() if name not in given}
+    is_quiet = given.get("variant") == "quiet"
+    if given.get("spike_budget") is not None and not is_quiet:
+        raise InputError(
+            f"{spell('spike_budget')} needs {spell('variant', 'quiet')}; "
+            f"the others take {spell('spike_penalty')}.",
+            parameter="spike_budget",
+        )
+    defaults = quiet_settings(data, given) if is_quiet else paper_settings(data)
+    taken = {name: value for name, value in defaults.items() if name not in given}
     settings = {**taken, **given}
     config = ModelConfig.for_steps(**{name: settings[name] for name in _MODEL_OPTIONS if name in settings})
     training = TrainingConfig(**{name: settings[name] for name in _TRAINING_OPTIONS if name in settings})
     parameter_shapes(config, data.graph.edge_types)  # refuses a head that the graph cannot use
-    if line := paper_settings_note(data, taken):
+    if not is_quiet and (line := paper_settings_note(data, taken)):
         note(line)
     return config, training
 
@@ -182,29 +195,35 @@ def _train_until_spent(trainer: Trainer, budget: Budget, checkpoint: Path | None
 
 def _loop(trainer: Trainer, budget: Budget, checkpoint: Path | None) -> None:
     """The training loop. It saves a checkpoint at each validation, and every `CHECKPOINT_SECONDS`."""
-    steps_per_epoch = trainer.sampler.steps_per_epoch
     last_saved = time.monotonic()
     started = last_saved - trainer.seconds
     agreed_seconds = trainer.seconds  # the same in every process
-    with task("Training", budget.last_step(steps_per_epoch), trainer.steps) as advance:
+    with task("Training", trainer.last_step(budget), trainer.steps) as advance:
         while True:
             validation_is_due = trainer.validator.is_due(trainer.selection, trainer.steps)
             if validation_is_due:
                 trainer.selection = trainer.validated()
+                _note_validation(trainer, budget)
             trainer.seconds = time.monotonic() - started
-            if budget.is_spent(trainer.steps, steps_per_epoch, agreed_seconds):
+            if trainer.is_done(budget, agreed_seconds):
                 return
             if checkpoint and (validation_is_due or time.monotonic() - last_saved > CHECKPOINT_SECONDS):
                 snapshot(trainer, budget, finished=False).save(checkpoint)
                 last_saved = time.monotonic()
             agreed_seconds = trainer.step()
-            advance(1, _status(trainer))
+            advance(1, trainer.status() + _time_left(trainer, budget))
 
 
-def _status(trainer: Trainer) -> str:
-    """The figures beside the progress bar."""
-    status = f"loss {trainer.loss:.3f}"
-    if trainer.selection.latest is not None:
-        _, score = trainer.selection.latest
-        status += f", validation {score:.3f}"
-    return status
+def _note_validation(trainer: Trainer, budget: Budget) -> None:
+    if trainer.selection.has_validated(trainer.steps):
+        note(f"Step {trainer.steps:,}: {trainer.status()}{_time_left(trainer, budget)}")
+
+
+def _time_left(trainer: Trainer, budget: Budget) -> str:
+    """The end of a status line: the time to the first limit, at the pace so far. Nothing if there is none."""
+    seconds = []
+    if budget.minutes is not None:
+        seconds.append(60 * budget.minutes - trainer.seconds)
+    if (last_step := trainer.last_step(budget)) is not None:
+        seconds.append((last_step - trainer.steps) * trainer.seconds / trainer.steps)
+    return f", {timedelta(seconds=max(0, round(min(seconds))))} left" if seconds else ""

@@ -71,7 +71,10 @@ class Optimiser:
         by_rate: dict[float, list[torch.Tensor]] = {}
         for name, parameter in module.named_parameters():
             by_rate.setdefault(_learning_rate(name, settings), []).append(parameter)
-        self._adam = torch.optim.Adam([{"params": group, "lr": rate} for rate, group in by_rate.items()])
+        self._rates = list(by_rate)
+        groups = [{"params": group, "lr": rate} for rate, group in by_rate.items()]
+        # The fused form is faster, but rounds otherwise than the one that the paper's variants always had.
+        self._adam = torch.optim.Adam(groups, fused=module.config.is_quiet or None)
         self.constrain(module)
 
     def sum_gradients(self, group: ProcessGroup) -> bool:
@@ -87,6 +90,11 @@ class Optimiser:
         for parameter, gradient in zip(parameters, sums, strict=True):
             parameter.grad = gradient.view_as(parameter)
         return bool(joined.isfinite().all())
+
+    def scale_rates(self, factor: float) -> None:
+        """Make the next steps' learning rates `factor` times those of the settings."""
+        for group, rate in zip(self._adam.param_groups, self._rates, strict=True):
+            group["lr"] = factor * rate
 
     def step(self) -> None:
         """Update the parameters from their gradients."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -33,9 +34,22 @@ class Sampler:
         self.graph = graph
         self.settings = settings
         self.steps_per_epoch = math.ceil(len(graph.triples) / settings.batch_size)
-        self._facts = KnownAnswers(graph, graph.triples)
         self._epoch = -1
         self._epoch_order = np.empty(0, np.int64)
+
+    @cached_property
+    def _facts(self) -> KnownAnswers:
+        return KnownAnswers(self.graph, self.graph.triples)
+
+    def facts(self, step: int) -> tuple[Array, np.random.Generator]:
+        """The facts of the batch that follows `step` earlier ones, and random numbers to run it with.
+
+        An epoch's last batch is filled up with its first facts.
+        """
+        random = np.random.default_rng([self.settings.seed, _WHILE_RUNNING, step])
+        rows = self._rows_in_epoch(step)
+        missing = min(self.settings.batch_size, len(self._epoch_order)) - len(rows)
+        return self.graph.triples[np.append(rows, self._epoch_order[:missing])], random
 
     def batch(self, step: int) -> Batch:
         """The batch that follows `step` earlier ones."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -15,6 +16,9 @@ from grsnn.simulate.processes import ProcessGroup
 VALIDATION_TRIPLES = 1000  # at most
 SHORTEST_INTERVAL = 50  # steps between validations, which otherwise follow each epoch
 LONGEST_INTERVAL = 500
+LEAST_IMPROVEMENT = 0.002  # of the score; less is taken for noise
+PATIENCE = 0.5  # a run has stalled after this share more steps than its last improvement took
+FEWEST_STALLED_STEPS = 500
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +40,32 @@ class Selection:
     def best(self) -> tuple[int, float] | None:
         """The step and score of the best validation."""
         return max(reversed(self.history), key=lambda entry: entry[1], default=None)
+
+    @property
+    def _last_improvement(self) -> int:
+        """The step of the last validation that was clearly better than the last such before it."""
+        improved_at, to_beat = 0, -math.inf
+        for step, score in self.history:
+            if score > to_beat:
+                improved_at, to_beat = step, score + LEAST_IMPROVEMENT
+        return improved_at
+
+    @property
+    def is_improving(self) -> bool | None:
+        """Whether the score improved in the last quarter of the steps; None if it is too soon to tell."""
+        if len(self.history) < 2:
+            return None
+        last_step, _ = self.history[-1]
+        return self._last_improvement > 0.75 * last_step
+
+    @property
+    def has_stalled(self) -> bool:
+        """Whether so many steps have brought no improvement that more are not worth it."""
+        if self.latest is None:
+            return False
+        last_step, _ = self.latest
+        improved_at = self._last_improvement
+        return last_step - improved_at >= max(FEWEST_STALLED_STEPS, PATIENCE * improved_at)
 
     def has_validated(self, step: int) -> bool:
         """Whether the last validation was of this step."""

@@ -36,7 +36,7 @@ class Budget:
         None,
         "Stop after this many passes over the training triples.",
         bounds=(1, 10**9),
-        default_text=f"{PAPER_EPOCHS}, if no other limit is given",
+        default_text=f"{PAPER_EPOCHS}, if no other limit is given; quiet: while validation improves",
     )
     steps: int | None = option_field(
         int, None, "Stop after this many batches.", bounds=(1, 10**9), default_text="no limit"
@@ -72,7 +72,7 @@ class TrainingConfig:
     """Everything besides the model and the data that decides the course of training.
 
     The defaults are the paper's, and `paper_settings` says where those depend on the data. Each field is a
-    keyword of `train` and a flag of its command.
+    keyword of `train` and a flag of its command. The quiet variant has defaults of its own, `quiet_settings`.
     """
 
     seed: int = option_field(
@@ -113,6 +113,13 @@ class TrainingConfig:
     )
     spike_penalty: float = option_field(
         float, 0.0, "The weight of the spike rate in the loss; try 1.", bounds=(0, 1000)
+    )
+    spike_budget: int | None = option_field(
+        int,
+        None,
+        "The quiet variant's synaptic operations a query, on average. Fewer cost accuracy.",
+        bounds=(1, 10**15),
+        default_text="from the graph's size and density",
     )
     subgraph: int | None = option_field(
         int,

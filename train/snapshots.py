@@ -33,7 +33,9 @@ def snapshot(trainer: Trainer, budget: Budget, *, finished: bool) -> Model:
     """
     selection = trainer.validated() if finished else trainer.selection
     parameters = selection.best_parameters or trainer.average.module.parameter_arrays()
-    record = _record(trainer, budget, selection, finished)
+    record = _record(trainer, budget, selection, finished) | trainer.more_record(
+        parameters, selection, finished
+    )
     return Model(trainer.module.config, parameters, trainer.data, record, _resume_arrays(trainer))
 
 
@@ -54,6 +56,7 @@ def _record(trainer: Trainer, budget: Budget, selection: Selection, finished: bo
         "criterion": "auroc" if trainer.data.graph.plain else "mrr",
         "selected_step": selected_step,
         "valid_score": valid_score,
+        "still_improving": selection.is_improving,
     }
 
 
@@ -88,3 +91,4 @@ def restore(trainer: Trainer, model: Model) -> None:
     if trainer.average.is_separate:
         trainer.average.module.load_arrays(parameters_under(_AVERAGE))
     trainer.optimiser.restore(model.resume, trainer.steps)
+    trainer.restore_more(model)

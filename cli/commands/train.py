@@ -49,7 +49,20 @@ def training_line(record: Mapping[str, Any]) -> str:
     else:
         score = f"{record['criterion'].upper()} {record['valid_score']:.4f}"
         choice = f"Kept step {record['selected_step']:,}: validation {score}."
+    if record.get("prior_score") is not None:
+        choice += f" The prior alone gives {record['prior_score']:.4f}."
     return f"{length} on the {record['backend']} back end{speed}. {choice}"
+
+
+def outlook(record: Mapping[str, Any]) -> str:
+    """Whether validation was still improving when training stopped."""
+    if record["valid_score"] is None:
+        return "There is no validation to tell if it was still improving."
+    return {
+        True: "Validation was still improving, so more training should help.",
+        False: "Validation had stopped improving.",
+        None: "The run was too short to tell if validation was still improving.",
+    }[record["still_improving"]]
 
 
 @_with_flags_of(Budget, ModelConfig, TrainingConfig)
@@ -86,4 +99,6 @@ def train(
         show_json({**model.training, "output": str(output)})
     else:
         say(training_line(model.training))
-        say(f"Wrote {output}.")
+        if model.config.variant == "delay":
+            say("This is the paper's model. grsnn build makes a quiet one, for far less time and energy.")
+        say(f"Wrote {output}. {outlook(model.training)}")

@@ -62,10 +62,10 @@ def _power_of_two(exponent: Vector) -> Vector:
 
 
 @part
-def _surrogate_slope(excess: Vector) -> Vector:
-    """The slope of sigmoid(SHARPNESS * excess), where `excess` is the voltage less the threshold."""
-    exponential = _power_of_two(larger(magnitude(excess) * (-SHARPNESS * LOG2_E), -56))
-    return (exponential * SHARPNESS) / ((exponential + 1) * (exponential + 1))
+def _surrogate_slope(excess: Vector, sharpness: float) -> Vector:
+    """The slope of sigmoid(sharpness * excess), where `excess` is the voltage less the threshold."""
+    exponential = _power_of_two(larger(magnitude(excess) * (-sharpness * LOG2_E), -56))
+    return (exponential * sharpness) / ((exponential + 1) * (exponential + 1))
 
 
 @part
@@ -77,11 +77,12 @@ def through_neuron(
     grad_spikes: Vector,
     grad_next_current: Vector,
     grad_next_voltage: Vector,
+    sharpness: float = SHARPNESS,
 ) -> tuple[Vector, Vector]:
     """The gradients by a step's current and voltage, from those by its spikes and the next step's state."""
     grad_after_reset = grad_next_voltage * neurons.leak
     grad_spikes = _flushed(grad_spikes - voltage * grad_after_reset)  # a spike also resets the voltage
-    slope = _surrogate_slope(voltage - neurons.threshold) * constants.damping
+    slope = _surrogate_slope(voltage - neurons.threshold, sharpness) * constants.damping
     grad_voltage = _flushed(fma(grad_spikes, slope, where(fired, 0, grad_after_reset)))
     return fma(grad_next_current, neurons.leak, grad_voltage), grad_voltage
 

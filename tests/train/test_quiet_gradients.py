@@ -1,0 +1,129 @@
+"""The quiet network's training kernels, against the reference."""
+
+import numpy as np
+import pytest
+import torch
+from quiet import hub_graph, quiet_model
+
+from grsnn.core.negatives import harmless_facts
+from grsnn.core.ranking import KnownAnswers
+from grsnn.model.surrogates import quiet_spike
+from grsnn.train.quiet import graph as training_graph
+from grsnn.train.quiet import propagator as event_propagator
+from grsnn.train.quiet.graph import TrainingGraph
+from grsnn.train.quiet.objective import QuietObjective
+from grsnn.train.quiet.propagator import EventPropagator
+
+EVERYTHING = 10**6
+
+
+def set_up(plain=False, remove_one_hop=False, sample=EVERYTHING, negatives=64):
+    graph = hub_graph(3, plain)
+    module = quiet_model(graph).module()
+    propagator = EventPropagator(module, TrainingGraph(graph, remove_one_hop), sample, 2)
+    facts = graph.triples[[0, 5, 75, -2]]
+    return graph, module, QuietObjective(propagator, negatives), facts, graph.queries(facts)
+
+
+def gradients(module):
+    found = {name: parameter.grad.numpy().copy() for name, parameter in module.named_parameters()}
+    module.zero_grad()
+    return found
+
+
+def kernel_step(objective, facts, queries, spike_costs, seed=0):
+    """The loss and the gradients of one batch."""
+    random = np.random.default_rng(seed)
+    with objective.propagator.graph.without(facts):
+        simulation = objective.propagator.simulate(queries, np.zeros(len(queries), bool))
+        uniform = random.random((len(queries), 10, 2))
+        loss = objective.accumulate(simulation, spike_costs, uniform, random.random(), len(queries))
+    return loss, gradients(objective.module)
+
+
+@pytest.mark.parametrize(("plain", "remove_one_hop"), [(False, False), (False, True), (True, True)])
+def test_with_nothing_left_out_the_gradient_is_the_references(plain, remove_one_hop, monkeypatch):
+    monkeypatch.setattr(event_propagator, "INPUT_PENALTY", 0)
+    graph, module, objective, facts, queries = set_up(plain, remove_one_hop)
+    everyone = np.arange(len(graph.entities), dtype=np.int32)
+    objective.propagator.senders_per_member = EVERYTHING
+    objective.propagator.silent_senders = lambda answer: everyone
+    spike_costs = np.linspace(2e-3, 1e-3, 10)
+    loss, actual = kernel_step(objective, facts, queries, spike_costs)
+
+    edges = graph.edges.of_facts(harmless_facts(graph, facts, remove_one_hop))
+    sources, relations, answers = torch.tensor(queries).T
+    spikes = module(edges, sources, relations, surrogate=quiet_spike).spikes
+    is_source = torch.nn.functional.one_hot(sources, len(everyone)).bool()[:, :, None, None]
+    description = module.describe(edges, np.tile(everyone, (len(queries), 1)))
+    scores = module.score(torch.where(is_source, spikes.detach(), spikes), relations, description)
+    known = KnownAnswers(graph, graph.triples)
+    filtered = torch.zeros_like(scores)
+    for row, (source, relation, answer) in enumerate(queries):
+        filtered[row, known.of(source, relation)] = -torch.inf
+        if plain:
+            filtered[row, source] = -torch.inf
+        filtered[row, answer] = 0
+    expected_loss = torch.nn.functional.cross_entropy(scores + filtered, answers)
+    costs = torch.tensor(edges.degree[:, None, None] * spike_costs[:, None])
+    (expected_loss + (spikes * spikes.detach() * costs).sum() / len(queries)).backward()
+
+    assert loss == pytest.approx(expected_loss.item(), rel=1e-5)
+    for name, expected in gradients(module).items():
+        assert np.abs(expected).max() > 0, name
+        assert np.abs(actual[name] - expected).max() < 1e-3 * np.abs(expected).max(), name
+
+
+def test_the_mean_of_sampled_gradients_is_that_of_passing_all():
+    _, _, whole, facts, queries = set_up()
+    whole.propagator.senders_per_member = EVERYTHING
+    _, _, sampled, _, _ = set_up(sample=12)
+    costs = np.full(10, 1e-3)
+    _, expected = kernel_step(whole, facts, queries, costs)
+    draws = [kernel_step(sampled, facts, queries, costs, seed)[1] for seed in range(100)]
+
+    for name in ("linear.weight", "delay_map.bias"):
+        errors = np.array([draw[name] - expected[name] for draw in draws]).reshape(len(draws), -1)
+        of_one_draw = np.linalg.norm(errors, axis=1).mean()
+        assert of_one_draw > 0.01 * np.linalg.norm(expected[name])
+        assert np.linalg.norm(errors.mean(axis=0)) < 0.25 * of_one_draw  # 0.1 is expected of 100 draws
+
+
+def test_a_pool_and_a_few_rivals_estimate_the_softmax_over_all(monkeypatch):
+    def partition_sums(objective, seed):
+        simulation = objective.propagator.simulate(queries, np.zeros(len(queries), bool))
+        random = np.random.default_rng(seed)
+        drawn = objective.draw_candidates(simulation, random.random(len(queries)), random.random())
+        scores = objective.score(queries, drawn.entities, torch.zeros(*drawn.entities.shape, 10, 8))
+        return np.exp(scores.detach().numpy() - drawn.log_chances)[:, 1:].sum(axis=1)
+
+    _, _, whole, _, queries = set_up()
+    monkeypatch.setattr(training_graph, "POOL_SIZE", 20)
+    _, _, sampled, _, _ = set_up(negatives=6)
+    for objective in (whole, sampled):
+        objective.module.linear.weight.data.zero_()  # so that all but the source are silent
+        objective.module.head.output.data.zero_()
+    estimates = np.array([partition_sums(sampled, seed) for seed in range(200)])
+    assert (estimates.std(axis=0) > 0).all()
+    assert estimates.mean(axis=0) == pytest.approx(partition_sums(whole, 0), rel=0.15)
+
+
+def test_hidden_facts_come_back():
+    graph, _, objective, facts, _ = set_up(remove_one_hop=True)
+    hiding = objective.propagator.graph
+    before = [array.copy() for array in hiding.bundles]
+    with hiding.without(facts):
+        remaining = graph.edges.of_facts(harmless_facts(graph, facts, remove_one_hop=True))
+        assert np.array_equal(hiding.bundles.degree, remaining.degree)
+        assert len(remaining) < len(graph.edges) - 2 * len(facts)
+    assert all(map(np.array_equal, before, hiding.bundles))
+
+
+def test_large_inputs_are_pushed_down(monkeypatch):
+    _, module, objective, facts, queries = set_up()
+    costs = np.full(10, 1e-3)
+    _, without = kernel_step(objective, facts, queries, costs)
+    monkeypatch.setattr(event_propagator, "INPUT_LIMIT", 1)
+    _, with_penalty = kernel_step(objective, facts, queries, costs)
+    added = with_penalty["linear.weight"] - without["linear.weight"]
+    assert (added * module.linear.weight.detach().numpy()).sum() > 0

@@ -1,0 +1,1 @@
+"""Training the quiet network, on the event-driven kernels."""

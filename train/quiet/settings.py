@@ -1,0 +1,74 @@
+"""The quiet network's training settings, which follow from the graph's statistics."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from grsnn.core.arrays import Array
+from grsnn.core.dataset import Dataset
+from grsnn.core.errors import InputError
+from grsnn.core.graph import Graph
+from grsnn.core.options import spell
+from grsnn.model.config import ModelConfig
+
+MANY_FACTS = 50_000  # from which on batches are larger
+RARELY_LINKED = 0.02  # the share of validation pairs that a fact joins, below which training hides all such
+BUDGET_FACTOR = 170
+LEAST_BUDGET = 50_000
+# Settings that the quiet variant has no use for, with the only values that it takes.
+_FIXED = {"loss": "softmax", "subgraph": None, "spike_penalty": 0, "temperature": 1}
+
+
+def quiet_settings(data: Dataset, given: Mapping[str, Any]) -> dict[str, Any]:
+    """The defaults for this data. Refuses `given` settings that the quiet variant cannot follow."""
+    for name, only in _FIXED.items():
+        if given.get(name, only) != only:
+            instead = f", and give {spell('spike_budget')}" if name == "spike_penalty" else ""
+            raise InputError(
+                f"the quiet variant has no use for {spell(name, given[name])}; leave it out{instead}.",
+                parameter=name,
+            )
+    if given.get("min_delay") == 0:
+        raise InputError(
+            f"the quiet variant's delays are 1 or more; leave out {spell('min_delay')}.",
+            parameter="min_delay",
+        )
+    neurons = ModelConfig(neurons=given.get("neurons", ModelConfig.neurons)).neurons
+    return {
+        "batch_size": 64 if len(data.graph.triples) >= MANY_FACTS else 32,
+        "learning_rate": 0.01,
+        "delay_learning_rate": 0.003,
+        "negatives": 32,
+        "loss": "softmax",
+        "gradient_sample": 32,
+        "average": 300,
+        "remove_one_hop": data.graph.plain or _linked_share(data) < RARELY_LINKED,
+        "spike_budget": default_budget(data.graph, neurons),
+    }
+
+
+def default_budget(graph: Graph, neurons: int) -> int:
+    """Operations a query. More edges, and more to an entity, give more paths that are worth following."""
+    edges = len(graph.edges)
+    mean_degree = edges / len(graph.entities)
+    at_default_width = max(LEAST_BUDGET, BUDGET_FACTOR * math.sqrt(edges) * mean_degree)
+    return math.ceil(at_default_width * (neurons / ModelConfig.neurons) ** 2)
+
+
+def _linked_share(data: Dataset) -> float:
+    """The share of validation triples whose ends a fact joins; 1 if there are none to tell.
+
+    If that is rare, a second fact between a training triple's ends is a cue that no real question will have.
+    """
+    if not len(data.valid):
+        return 1.0
+
+    def pairs(triples: Array) -> Array:
+        ends = np.sort(triples[:, ::2].astype(np.int64), axis=1)
+        return ends[:, 0] * len(data.graph.entities) + ends[:, 1]
+
+    return float(np.isin(pairs(data.valid), pairs(data.graph.triples)).mean())
