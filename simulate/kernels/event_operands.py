@@ -53,7 +53,7 @@ class QuietNeurons(NamedTuple):
 
 
 class EventScratch(NamedTuple):
-    """One thread's working memory. A run fills it from the front, so it touches only as much as it reaches."""
+    """One thread's working memory. A run fills it from the front, and touches only what it reaches."""
 
     place: Array  # [entity]: 1 + its index among those reached
     reached: EntityIds
