@@ -125,6 +125,19 @@ class Network:
         fan_out = np.count_nonzero(self.layer.synapses(relation), axis=1)
         return unrelayed * fan_out + relayed * np.where(self.delays[relation] == 0, fan_out, 1)
 
+    def most_synapses(self, counted: Array) -> int:
+        """The largest sum, under any query relation, of the `synapse_counts` that `counted` marks."""
+        if self.layer.gains is not None:
+            return max(int(self.synapse_counts(each)[counted].sum()) for each in range(len(self.delays)))
+        # Without gains, relations differ only in the delays of 0, whose synapses bypass the relay.
+        unrelayed, relayed = self.edges_by_type[:, :, None]
+        fan_out = np.count_nonzero(self.layer.synapses(0), axis=1)
+        if_all_delayed = int((counted * (unrelayed * fan_out + relayed)).sum())
+        if not relayed.any() or self.delays.min() > 0:
+            return if_all_delayed
+        added = (counted * relayed * (fan_out - 1)).astype(np.float64).ravel()
+        return if_all_delayed + max(int(added @ (table.ravel() == 0)) for table in self.delays)
+
     @property
     def clock_synapses(self) -> int:
         """The number of synapses that carry the bias."""
@@ -134,10 +147,7 @@ class Network:
     @cached_property
     def synapses(self) -> int:
         """The number of synapses with a weight other than 0, under the query relation that needs most."""
-        some_bypass_relays = len(self.relays) > 0 and not self.delays.all()
-        depends_on_relation = self.layer.gains is not None or some_bypass_relays
-        relations = range(len(self.delays) if depends_on_relation else 1)
-        of_edges = max(self.synapse_counts(relation).sum() for relation in relations)
+        of_edges = self.most_synapses(np.ones(self.delays.shape[1:], bool))
         of_relays = len(self.relays) * np.count_nonzero(self.layer.weight)
         return int(of_edges + of_relays + self.clock_synapses)
 

@@ -51,13 +51,13 @@ def compile_report(
         "rounding": _rounding_errors(real.dynamics, network.layer),
         "clipped": clipped,
         "zero_weights": float((network.layer.synapses(0) == 0).mean()),
-        "zero_delays": float((network.delays == 0).mean()),
+        "zero_delays": (network.delays.size - int(np.count_nonzero(network.delays))) / network.delays.size,
         **accuracy,
     }
     if network.config.is_quiet:
         report["prior"] = prior_entries(network)
     if network.placement:
-        report |= _placement_entries(network, network.placement, threads)
+        report |= _placement_entries(network, network.placement, threads) | dict(network.report)
     return report
 
 
@@ -110,21 +110,20 @@ def _placement_entries(network: Network, placement: Placement, threads: int | No
 def _relation_change(network: Network, placement: Placement) -> dict[str, int]:
     """What a change of query relation must write, at most: whatever is not the same for all of them."""
     gains = network.layer.gains
-    varies = (network.delays != network.delays[0]).any(axis=0)  # [edge type, sender]
+    shortest = network.delays.min(axis=0)  # [edge type, sender]
+    varies = network.delays.max(axis=0) != shortest
     if gains is not None:
         varies = varies | (gains != gains[0]).any(axis=0)
-    relations = range(len(network.delays))
-    synapses = max(int(network.synapse_counts(relation)[varies].sum()) for relation in relations)
 
     edges = network.graph.edges
     relay = network.relays.of_edge
     edge_varies = varies.any(axis=1)[edges.type]
-    can_be_direct = (relay < 0) | (network.delays == 0).any(axis=(0, 2))[edges.type]
+    can_be_direct = (relay < 0) | (shortest == 0).any(axis=1)[edges.type]
     entities = edges.target[edge_varies & can_be_direct]
     relays = relay[edge_varies & (relay >= 0)]
     populations = np.union1d(entities, edges.entity_count + relays)
     return {
-        "synapses": synapses,
+        "synapses": network.most_synapses(varies),
         "cores": len(np.unique(placement.core[populations])),
         "biases": 2 * network.config.neurons,  # those of the old source and of the new one
     }

@@ -27,7 +27,8 @@ def frozen(
 ) -> Array:
     """A read-only copy of `value`, after checking its kind, its shape and its range.
 
-    A length of None in `shape` allows any. `name` is what an error calls the array.
+    A length of None in `shape` allows any. `name` is what an error calls the array. An array that is
+    read-only already, and is no view of another, is not copied.
     """
     array = np.asarray(value)
     kinds = "iu" if np.dtype(dtype).kind in "iu" else "iuf"
@@ -42,6 +43,9 @@ def frozen(
         raise InputError(
             f"{name} runs from {array.min()} to {array.max()}, outside {bounds[0]} to {bounds[1]}."
         )
+    flags = array.flags
+    if flags.owndata and flags.c_contiguous and not flags.writeable and array.dtype == dtype:
+        return array
     copy = np.array(array, dtype=dtype, order="C")
     copy.setflags(write=False)
     return copy
