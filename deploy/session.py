@@ -1,4 +1,4 @@
-"""The owner of a Lava worker: it starts one, reads its results, and always ends it."""
+"""The owner of a worker: it starts one, reads its results, and always ends it."""
 
 from __future__ import annotations
 
@@ -13,17 +13,16 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 
 import psutil
 
 from grsnn.core.errors import GrsnnError, InputError
 from grsnn.core.optional import require_lava
 from grsnn.core.options import spell
-from grsnn.deploy.worker import Job
+from grsnn.deploy.worker import RELEASE_SECONDS, Job
 
 IDLE_SECONDS = 30  # a simulator that uses no processor time for this long is stuck, not slow
-RELEASE_SECONDS = 30  # a chip must be released in good order; a simulator need not be
 _START = (
     "import json, sys; sys.path[:] = json.loads(sys.argv[1]); "
     "from grsnn.deploy.worker import main; main(int(sys.argv[2]))"
@@ -43,12 +42,13 @@ class _Worker:
     """A running worker, seen from its parent.
 
     Jobs go to its standard input, results come through a pipe of their own, and all that it prints is kept
-    as a log, from which a crash is explained.
+    as a log, from which a crash is explained. Messages call it by the name of its `simulator`.
     """
 
-    def __init__(self, may_idle: bool) -> None:
+    def __init__(self, simulator: str, holds_board: bool) -> None:
         self._deadline = deadline_seconds()
-        self._may_idle = may_idle
+        self._simulator = simulator
+        self._holds_board = holds_board
         self._log = b""
         self._results, writer = os.pipe()
         search_path = json.dumps([entry for entry in sys.path if entry])
@@ -110,7 +110,7 @@ class _Worker:
         return psutil.Process(self.process.pid).status() == psutil.STATUS_ZOMBIE
 
     def read(self, size: int) -> bytes:
-        """The next `size` bytes of results. Raises `GrsnnError` if Lava crashes, stalls or takes too long."""
+        """The next `size` bytes of results. Raises `GrsnnError` on a crash, a stall or too long a wait."""
         record = bytearray()
         started = last_busy = last_checked = time.monotonic()
         processor_time = -1.0
@@ -121,13 +121,13 @@ class _Worker:
                 last_checked = now
                 earlier = processor_time
                 processor_time = self._processor_time()
-                if self._may_idle or processor_time != earlier:
+                if self._holds_board or processor_time != earlier:
                     last_busy = now
             stalled = now - last_busy > IDLE_SECONDS
             if len(record) < size and (stalled or now - started > self._deadline):
                 why = "stalled" if stalled else f"gave no result in {self._deadline:g} s"
                 raise GrsnnError(
-                    f"Lava {why} and was stopped. Try again, raise GRSNN_LAVA_TIMEOUT, "
+                    f"{self._simulator} {why} and was stopped. Try again, raise GRSNN_LAVA_TIMEOUT, "
                     f"or use {spell('backend', 'fast')}."
                 )
         return bytes(record)
@@ -150,11 +150,12 @@ class _Worker:
 
     def _crash(self) -> GrsnnError:
         """End the worker, and give the error that names the first exception in its log."""
-        self.end(0)
+        self.end()
         log = self._log.decode(errors="replace")
         errors = re.findall(r"^[\w.]*(?:Error|Exception)\b.*", log, re.MULTILINE)
         reason = errors[0][:200] if errors else "one of its processes was killed, perhaps for want of memory"
-        return GrsnnError(f"Lava crashed: {reason}. Try again, or use {spell('backend', 'fast')}.")
+        advice = f"Try again, or use {spell('backend', 'fast')}."
+        return GrsnnError(f"{self._simulator} crashed: {reason}. {advice}")
 
     def _drain(self, seconds: float) -> None:
         """Wait for the end of the output, which comes when the last process that shares it has gone."""
@@ -169,35 +170,39 @@ class _Worker:
             with contextlib.suppress(ProcessLookupError, PermissionError):
                 kill(self.process.pid, signal.SIGKILL)
 
-    def end(self, grace: float) -> None:
-        """Give the worker `grace` seconds to finish, then kill all its processes and close the pipes."""
+    def end(self) -> None:
+        """Kill all the worker's processes, and close the pipes. One with a board may release it first."""
         if self._output.closed:
             return
+        self._selector.close()
+        os.close(self._results)  # a job that waits to send a result then fails, and so stops
         try:
-            self._drain(grace)
+            if self._holds_board:
+                self._input.close()  # which asks the job to stop
+                self._drain(RELEASE_SECONDS)
         finally:
             self._kill()
             self.process.wait()
             self._drain(10)
-            for resource in (self._selector, self._input, self._output):
-                resource.close()
-            os.close(self._results)
+            self._input.close()
+            self._output.close()
 
 
 @contextmanager
-def lava_session(jobs: list[Job], *, may_idle: bool = False) -> Iterator[Callable[[int], bytes]]:
+def worker_session(jobs: list[Job], simulator: str) -> Iterator[Callable[[int], bytes]]:
     """Run `jobs`, and give a function that reads so many bytes of their results.
 
-    However the block ends, no process and no shared memory is left. `may_idle` is for jobs that wait on a
-    chip.
+    However the block ends, no process and no shared memory is left.
     """
-    require_lava()
-    worker = _Worker(may_idle)
-    grace = 0
+    worker = _Worker(simulator, any(job.holds_board for job in jobs))
     try:
         worker.give(jobs)
         yield worker.read
-        if may_idle:
-            grace = RELEASE_SECONDS
     finally:
-        worker.end(grace)
+        worker.end()
+
+
+def lava_session(jobs: list[Job]) -> AbstractContextManager[Callable[[int], bytes]]:
+    """A `worker_session` for jobs in Lava."""
+    require_lava()
+    return worker_session(jobs, "Lava")

@@ -27,7 +27,6 @@ class LavaEngine(Engine):
     """
 
     name = "lava"
-    waits_on_hardware = False
 
     def __init__(
         self,
@@ -66,7 +65,7 @@ class LavaEngine(Engine):
             return
         self._count_overflows(queries)
         jobs, groups = zip(*self._jobs(queries), strict=True)
-        with lava_session(list(jobs), may_idle=self.waits_on_hardware) as read:
+        with lava_session(list(jobs)) as read:
             for index in np.concatenate(groups).tolist():
                 spikes = read_spikes(read, self.network)
                 deliver(self._run_from_spikes(index, int(queries[index, 1]), spikes))

@@ -44,15 +44,13 @@ class Host:
     process: AbstractProcess
     model: type
 
-    def run(
-        self, steps: int, models: Mapping[AbstractProcess, type], config: type = Loihi2SimCfg, **options: bool
-    ) -> None:
-        """Run the whole graph in fixed point, with `models` for the processes that it names.
+    def run(self, steps: int, models: Mapping[AbstractProcess, type], **options: bool) -> None:
+        """Simulate the whole graph in fixed point, with `models` for the processes that it names.
 
         `options` are for the run configuration. If one of Lava's OS processes dies, so does this one.
         """
         chosen = {**models, self.process: self.model}
-        run_config = config(select_tag="fixed_pt", exception_proc_model_map=chosen, **options)
+        run_config = Loihi2SimCfg(select_tag="fixed_pt", exception_proc_model_map=chosen, **options)
         self.process.create_runtime(run_cfg=run_config, compile_config={"pypy_channel_size": CHANNEL_SLOTS})
         sentinels = [actor.sentinel for actor in self.process.runtime._messaging_infrastructure.actors]
         stopping = threading.Event()

@@ -2,12 +2,9 @@
 
 from __future__ import annotations
 
-from importlib import import_module
-
 import numpy as np
-from lava.magma.core.run_configs import Loihi2HwCfg
 
-from grsnn.compile.expansion import expand, per_entity, without_synapses
+from grsnn.compile.expansion import ENTITIES, expand, per_entity, without_synapses
 from grsnn.compile.network import Network
 from grsnn.core.arrays import Array
 from grsnn.deploy.lava.faster import EVENT_DRIVEN_MODELS, GraphSynapses, GraphSynapsesModel
@@ -28,7 +25,7 @@ def simulate(send: Send, network: Network, queries: Array, layout: str, synapses
 
     Between two queries the host writes the new biases, and clears all state.
     """
-    graph = _fused_graph(network, queries) if synapses == "fused" else chip_part(network, queries[0], layout)
+    graph = _fused_graph(network, queries) if synapses == "fused" else _stock_graph(network, queries, layout)
     steps = network.config.time_steps
     biases = [lif.bias_mant for lif in graph.outputs]
     state = [lif.u for lif in graph.outputs] + [lif.v for lif in graph.outputs]
@@ -58,9 +55,9 @@ def simulate(send: Send, network: Network, queries: Array, layout: str, synapses
     host.run(len(queries) * steps, models_by_instance(graph.processes, _MODELS[synapses]))
 
 
-def chip_part(network: Network, query: Array, layout: str = "packed") -> ProcessGraph:
-    """All that goes on a chip for one query: stock processes, with the query in the source's biases."""
-    source, relation = query[:2]
+def _stock_graph(network: Network, queries: Array, layout: str) -> ProcessGraph:
+    """Stock processes for every neuron and synapse, with the first query in the source's biases."""
+    source, relation = queries[0, :2]
     circuit = expand(network, relation).with_source(source)
     if layout == "per-entity":
         circuit = per_entity(circuit, network.config.neurons)
@@ -74,7 +71,7 @@ def _fused_graph(network: Network, queries: Array) -> ProcessGraph:
     fused = GraphSynapses(network, queries[:, 1])
     lif.s_out.connect(fused.s_in)
     fused.a_out.connect(lif.a_in)
-    return ProcessGraph(outputs=[lif], inner=[fused], synapses=[])
+    return ProcessGraph({ENTITIES: lif, "fused": fused}, outputs=[lif], synapses=[])
 
 
 def _recorder(send: Send, steps: int) -> Hook:
@@ -89,20 +86,3 @@ def _recorder(send: Send, steps: int) -> Hook:
             rows.clear()
 
     return record
-
-
-def on_chip(send: Send, network: Network, query: Array) -> None:
-    """One query on Loihi 2, through Intel's extension. This has never been run."""
-    steps = network.config.time_steps
-    (lif,) = chip_part(network, query).outputs
-    adapter = import_module("lava.proc.embedded_io.spike").NxToPyAdapter(shape=lif.s_out.shape)
-    lif.s_out.connect(adapter.inp)
-    attach_host(_recorder(send, steps), receives_from=[adapter.out]).run(steps, {}, Loihi2HwCfg)
-
-
-def chip_part_on_simulator(send: Send, network: Network, query: Array) -> None:
-    """`on_chip` without the adapter and the chip: as much of it as can be checked without one."""
-    steps = network.config.time_steps
-    graph = chip_part(network, query)
-    host = attach_host(_recorder(send, steps), receives_from=[graph.outputs[0].s_out])
-    host.run(steps, models_by_instance(graph.processes, STOCK_MODELS))

@@ -16,7 +16,7 @@ from lava.utils.weightutils import SignMode
 from grsnn.compile.circuit import NO_DECAY, Circuit, Population, Projection, RelayPopulation
 
 MANTISSA_BITS = 9  # Lava keeps a signed weight in the top bits of nine
-GRADED_SPIKE_BITS = 16
+GRADED_SPIKE_BITS = 24  # as in the graded networks that are known to have run on a chip
 STOCK_MODELS = {
     LIF: PyLifModelBitAcc,
     GradedVec: PyGradedVecModelFixed,
@@ -29,31 +29,40 @@ STOCK_MODELS = {
 class ProcessGraph:
     """The connected Lava processes of a circuit.
 
-    `outputs` are those of its output populations, and `synapses` those of its projections, both in the
-    circuit's order. `inner` are the other populations, such as the relays and the clock.
+    `neurons` are those of its populations, by name. `outputs` are those of its output populations, and
+    `synapses` those of its projections, both in the circuit's order.
     """
 
+    neurons: dict[str, AbstractProcess]
     outputs: list[LIF]
-    inner: list[AbstractProcess]
     synapses: list[AbstractProcess]
 
     @property
     def processes(self) -> list[AbstractProcess]:
-        return [*self.outputs, *self.inner, *self.synapses]
+        return [*self.neurons.values(), *self.synapses]
 
 
 def translate(circuit: Circuit) -> ProcessGraph:
     """A process for each population and each projection of a circuit, all connected."""
     neurons = {name: _neuron_process(population) for name, population in circuit.populations.items()}
+    max_delays = _max_delays(circuit)
     synapses = []
     for projection in circuit.projections:
         graded = isinstance(circuit.populations[projection.sender], RelayPopulation)
-        process = _synapse_process(projection, graded)
+        process = _synapse_process(projection, graded, max_delays[projection.receiver])
         neurons[projection.sender].s_out.connect(process.s_in)
         process.a_out.connect(neurons[projection.receiver].a_in)
         synapses.append(process)
-    outputs = [neurons.pop(name) for name in circuit.outputs]
-    return ProcessGraph(outputs, list(neurons.values()), synapses)
+    return ProcessGraph(neurons, [neurons[name] for name in circuit.outputs], synapses)
+
+
+def _max_delays(circuit: Circuit) -> dict[str, int]:
+    """The longest delay into each population. On a chip all its synapses share one delay buffer."""
+    longest = dict.fromkeys(circuit.populations, 0)
+    for projection in circuit.projections:
+        if projection.delays is not None:
+            longest[projection.receiver] = max(longest[projection.receiver], int(projection.delays.max()))
+    return longest
 
 
 def _neuron_process(population: Population) -> AbstractProcess:
@@ -71,21 +80,20 @@ def _neuron_process(population: Population) -> AbstractProcess:
     )
 
 
-def _synapse_process(projection: Projection, graded: bool) -> AbstractProcess:
-    """A `DelaySparse`, or for a projection without delays a `Sparse`, which may carry `graded` spikes.
+def _synapse_process(projection: Projection, graded: bool, max_delay: int) -> AbstractProcess:
+    """A `DelaySparse`, or for a projection without delays a `Sparse`. Either may carry `graded` spikes.
 
     Levels are padded to Lava's mantissa, and its exponent takes the padding off again. That floors nothing,
     because every mantissa, and so every sum of them, is a multiple of what is shifted out.
     """
     padding = MANTISSA_BITS - projection.bits
-    weights = {
+    settings = {
         "weights": projection.levels * (1 << padding),
         "weight_exp": projection.exponent - padding,
         "num_weight_bits": projection.bits,
         "sign_mode": SignMode.MIXED,
+        "num_message_bits": GRADED_SPIKE_BITS if graded else 0,
     }
     if projection.delays is None:
-        return Sparse(num_message_bits=GRADED_SPIKE_BITS if graded else 0, **weights)
-    if graded:
-        raise ValueError("delayed graded spikes are not translated")
-    return DelaySparse(delays=projection.delays, max_delay=int(projection.delays.data.max()), **weights)
+        return Sparse(**settings)
+    return DelaySparse(delays=projection.delays, max_delay=max_delay, **settings)

@@ -185,35 +185,11 @@ def test_the_chip_back_end_says_what_is_missing(trained):
         verify(trained / "model.grsnn", backend="loihi2")
 
 
-@pytest.mark.parametrize("mapping", ["direct", "summed"])
-def test_the_chips_part_is_exact_on_the_simulator(mapping):
-    class OnSimulator(LavaEngine):
-        def _jobs(self, queries):
-            return [
-                (Job("queries:chip_part_on_simulator", (self.network, q)), np.array([i]))
-                for i, q in enumerate(queries)
-            ]
-
-    network = lowered(lively_model(awkward_graph(3)), mapping)
-    assert compare(network, OnSimulator(network), np.array([(0, 1), (2, 3)])).passed
-
-
 def script(name, *arguments):
     """Lava changes how a process forks, so whatever imports it runs in another."""
     return subprocess.run(
         [sys.executable, name, *map(str, arguments)], capture_output=True, text=True, timeout=200, check=True
     ).stdout
-
-
-def test_the_chips_part_has_stock_processes_only_and_the_compiled_weights(tmp_path):
-    lowered(lively_model(awkward_graph(3)), "summed", bits=4).save(tmp_path / "n.grsnn")
-    printed = script(Path(__file__).with_name("list_chip_part.py"), tmp_path / "n.grsnn").splitlines()
-    stock = [
-        "lava.proc.graded.process.GradedVec",
-        "lava.proc.lif.process.LIF",
-        "lava.proc.sparse.process.DelaySparse",
-    ]
-    assert printed == [*stock, "lava.proc.sparse.process.Sparse", "weights as compiled: True"]
 
 
 def test_the_example_of_a_users_own_graph(trained):
