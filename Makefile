@@ -49,6 +49,6 @@ $(LINKED): pyproject.toml constraints.txt | $(BIN)/python
 	touch $@
 
 $(VENV)/development: pyproject.toml constraints.txt | $(LINKED)
-	$(PIP) --editable '.[dev,spiking-head]' --config-settings editable_mode=strict
+	$(PIP) --editable '.[dev,nest,nir,spiking-head]' --config-settings editable_mode=strict
 	$(PIP) --no-deps --ignore-requires-python lava-dl
 	touch $@

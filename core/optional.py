@@ -1,4 +1,4 @@
-"""Whether Lava and lava-dl are installed, found without importing them, and how to add them."""
+"""Whether the optional packages are installed, found without importing them, and how to add them."""
 
 from __future__ import annotations
 
@@ -49,3 +49,18 @@ def require_lava_dl() -> None:
         if missing:
             command = f"{_PIP} {' '.join(missing)} && {command}"
         raise InputError(f"the spiking head needs lava-dl. Add it with: {command}")
+
+
+def require_nest() -> None:
+    """Raise `InputError`, with the command that installs them, unless PyNN and NEST are there and can run."""
+    _require_fork("NEST")
+    if util.find_spec("pyNN") is None or util.find_spec("nest") is None:
+        raise InputError(
+            f"NEST or PyNN is not installed. Add them with: {_PIP} 'PyNN>=0.13' 'nest-simulator>=3.10'"
+        )
+
+
+def require_nir() -> None:
+    """Raise `InputError`, with the command that installs it, unless the NIR library is there."""
+    if util.find_spec("nir") is None:
+        raise InputError(f"the NIR library is not installed. Add it with: {_PIP} 'nir>=1.0.8'")

@@ -1,5 +1,6 @@
 """`grsnn compile`."""
 
+import shlex
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any
@@ -8,6 +9,8 @@ from grsnn.cli import options as o
 from grsnn.cli.options import flag, option
 from grsnn.cli.terminal import say, show, show_json
 from grsnn.compile.options import CHIPS, FAN_IN, MAPPING, TARGET, TARGET_FILE, WEIGHT_BITS
+from grsnn.core.errors import InputError
+from grsnn.deploy.exporting.options import FORMAT_BY_SUFFIX
 
 
 def show_compiled(report: Mapping[str, Any]) -> None:
@@ -38,6 +41,11 @@ def compile_(
     from grsnn.compile import compile_model
     from grsnn.core.files import require_writable
 
+    if output.suffix.lower().removeprefix(".") in FORMAT_BY_SUFFIX:
+        raise InputError(
+            f"compile writes a .grsnn file, not {output.suffix}. Compile to model.grsnn, and then run: "
+            f"grsnn export model.grsnn --relation NAME -o {shlex.quote(str(output))}"
+        )
     for path in filter(None, (output, netx)):
         require_writable(path, model, graph, target_file)
     network = compile_model(

@@ -29,7 +29,7 @@ def show_verification(result: "Verification") -> None:
     if result.mapping_checked:
         built.append(f"{result.mapping} mapping")
     how = f" ({', '.join(built)})" if built else ""
-    title = f"{result.backend}{how} against PyTorch in quantised mode"
+    title = f"{result.backend}{how} against {result.reference}"
     changed = result.float_differences / result.compared
     note = (
         f"Apart from this, quantising changes {changed:.2%} of the neuron steps; "

@@ -65,6 +65,13 @@ _ROWS = (
         verifiable=False,
     ),
     Backend(
+        name="nest",
+        description="NEST through PyNN, in floats",
+        engine="nest:NestEngine",
+        target="cpu",
+        installation_check="nest:require_nest",
+    ),
+    Backend(
         name="loihi2",
         description="a chip",
         engine="loihi2:ChipEngine",

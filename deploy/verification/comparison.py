@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from grsnn.compile.network import Network
@@ -14,7 +16,15 @@ from grsnn.deploy.engines import engine_for
 from grsnn.deploy.loading import as_network
 from grsnn.deploy.options import LAYOUT, SYNAPSES, VERIFY_QUERIES
 from grsnn.deploy.verification.head import compare_head
-from grsnn.deploy.verification.results import Agreement, Mismatch, Verification, first_difference
+from grsnn.deploy.verification.in_floats import FloatCircuitEngine
+from grsnn.deploy.verification.results import (
+    FLOAT_REFERENCE,
+    INTEGER_REFERENCE,
+    Agreement,
+    Mismatch,
+    Verification,
+    first_difference,
+)
 from grsnn.simulate.engine import Engine, QueryRun
 from grsnn.simulate.evaluation import sample_queries
 from grsnn.simulate.kernels.operands import unpack
@@ -47,13 +57,21 @@ def verify(
 def compare(network: Network, engine: Engine, queries: Array, threads: int | None = None) -> Verification:
     """Compare an engine with the model's quantised mode, on rows of (source, query relation).
 
-    The expected side comes from the float model, the scale and the graph, not from anything compiled.
+    The expected side comes from the float model, the scale and the graph, not from anything compiled. An
+    engine that computes in floats cannot round as the chip does. For one, the model is quantised anew, and
+    its circuit is followed in floats.
     """
     from grsnn.simulate.module_engines import TorchEngine, float_engine
 
     config = network.config
     module = network.model.module()
-    reference = TorchEngine(module, network.graph, module.quantised(network.layer.scale))
+    layer = module.quantised(network.layer.scale)
+    reference = TorchEngine(module, network.graph, layer)
+    unrounded = None
+    if engine.arithmetic == "float":
+        unrounded = FloatCircuitEngine(
+            replace(network, layer=layer, delays=module.delay_table()), engine.scorer
+        )
     in_floats = float_engine(module, network.data.test_graph, threads)
     lava = engine if isinstance(engine, LavaEngine) else None
 
@@ -62,8 +80,10 @@ def compare(network: Network, engine: Engine, queries: Array, threads: int | Non
     float_parts: list[Agreement] = []
     for chunk in _chunks(queries, engine):
         expected = reference.map(chunk, lambda run: run.words.copy())
-        graph_parts += _compare_runs(engine, chunk, expected)
         float_parts += _compare_runs(in_floats, chunk, expected)
+        if unrounded:
+            expected = unrounded.map(chunk, lambda run: run.words.copy())
+        graph_parts += _compare_runs(engine, chunk, expected)
         if config.head == "spiking":
             head_parts.append(compare_head(network, chunk, expected, in_lava=lava is not None))
 
@@ -83,6 +103,7 @@ def compare(network: Network, engine: Engine, queries: Array, threads: int | Non
         overflows=reference.range_usage.overflows(),
         spikes_beyond_source=sum(part.spikes_beyond_source for part in graph_parts),
         mapping_checked=lava is not None and lava.synapses != "fused",
+        reference=FLOAT_REFERENCE if unrounded else INTEGER_REFERENCE,
     )
 
 

@@ -10,6 +10,9 @@ import numpy as np
 from grsnn.core.arrays import Array
 from grsnn.core.graph import Graph
 
+INTEGER_REFERENCE = "PyTorch in quantised mode"
+FLOAT_REFERENCE = "the compiled weights in float arithmetic"
+
 
 class Difference(NamedTuple):
     """A place where two arrays of spikes [row, step, neuron] differ, and whether a spike was expected."""
@@ -31,7 +34,7 @@ def first_difference(expected: Array, actual: Array) -> Difference | None:
 
 @dataclass(frozen=True)
 class Mismatch:
-    """A spike that the back end and PyTorch disagree on, by name. `expected` says whether PyTorch fired.
+    """A spike that the back end and the reference disagree on, by name. If `expected`, the reference fired.
 
     `source` and `relation` are the query. `layer` is graph, or for a spiking head hidden or output.
     """
@@ -71,7 +74,7 @@ class Mismatch:
 
 @dataclass(frozen=True)
 class Verification:
-    """The outcome of comparing a back end with the PyTorch model in quantised mode.
+    """The outcome of comparing a back end with its `reference`.
 
     The back end fired `spikes`, among `compared` (neuron, step) pairs, and `spikes_beyond_source` of them in
     other entities than a query's source. `mismatches` include a spiking head's. `mapping_checked` says
@@ -96,6 +99,7 @@ class Verification:
     overflows: dict[str, int] = field(default_factory=dict)
     spikes_beyond_source: int = 0
     mapping_checked: bool = False
+    reference: str = INTEGER_REFERENCE
 
     @property
     def overflowed(self) -> bool:

@@ -1,0 +1,34 @@
+"""`grsnn export`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from grsnn.cli import options as o
+from grsnn.cli.options import flag, option
+from grsnn.cli.terminal import say, show, show_json
+from grsnn.core.tables import Table
+from grsnn.deploy.exporting.options import FORMAT, INVERSE
+
+
+def export(
+    network: o.NetworkFile,
+    output: Annotated[Path, option("The file to write: .py, .nir or .csv.", "-o", "--output")],
+    relation: o.Relation = None,
+    inverse: Annotated[bool, flag(INVERSE)] = INVERSE.default,
+    format: Annotated[str | None, flag(FORMAT)] = FORMAT.default,
+    json: o.Json = False,
+) -> None:
+    """Write one relation's network as PyNN, NIR or CSV."""
+    from grsnn.deploy.exporting.writing import export
+
+    result = export(network, output, relation, inverse=inverse, format=format)
+    if json:
+        show_json(result.to_json())
+        return
+    if result.constants:
+        rows = [[name, str(value)] for name, value in result.constants.items()]
+        show(Table("The constants of each entity's neurons, in Lava's integers", [], rows, text_columns=2))
+    say(
+        f"Wrote {' and '.join(result.files)}: {result.neurons:,} neurons and {result.synapses:,} synapses, "
+        f"for {result.relation!r}."
+    )

@@ -1,0 +1,50 @@
+"""The `nest` back end: NEST, through PyNN and the script that `export` writes. It computes in floats."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from grsnn.compile.network import Network
+from grsnn.core.arrays import Array
+from grsnn.core.optional import require_nest
+from grsnn.core.options import spell
+from grsnn.deploy.backends.lava_simulator import read_spikes
+from grsnn.deploy.exporting import pynn_script
+from grsnn.deploy.exporting.to_pynn import network_arrays, require_fit_for_pynn
+from grsnn.deploy.session import worker_session
+from grsnn.deploy.worker import Job, Send
+from grsnn.simulate.engine import Engine, QueryRun, by_relation
+from grsnn.simulate.scoring import scorer_for
+
+
+class NestEngine(Engine):
+    """A network's compiled weights on NEST, in a worker. It is built once for each query relation."""
+
+    name = "nest"
+
+    def __init__(self, network: Network) -> None:
+        require_nest()
+        require_fit_for_pynn(network, range(network.graph.edge_types), f"Or use {spell('backend', 'lava')}.")
+        scorer = scorer_for(network.config, network.model.parameters)
+        super().__init__(network.graph, network.config, scorer, integer=False)
+        self.network = network
+
+    def _run(self, queries: Array, deliver: Callable[[QueryRun], object]) -> None:
+        if not len(queries):
+            return
+        groups = [group for _, group in by_relation(queries)]
+        jobs = [Job("nest:simulate", (self.network, queries[group]), __package__) for group in groups]
+        with worker_session(jobs, "NEST") as read:
+            for index in np.concatenate(groups).tolist():
+                spikes = read_spikes(read, self.network)
+                deliver(self._run_from_spikes(index, int(queries[index, 1]), spikes))
+
+
+def simulate(send: Send, network: Network, queries: Array) -> None:
+    """The worker's job: run queries of one relation, and send each one's spikes as [step, bit]."""
+    arrays = network_arrays(network, queries[0, 1])
+    for spikes in pynn_script.simulate("nest", arrays, queries[:, 0].tolist()):
+        by_step = spikes.swapaxes(0, 1).reshape(network.config.time_steps, -1)
+        send(np.packbits(by_step, axis=1).tobytes())

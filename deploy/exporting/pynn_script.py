@@ -1,0 +1,229 @@
+"""A spiking graph reasoner in PyNN, for one query relation. It runs without grsnn.
+
+    python SCRIPT.py SOURCE [SOURCE ...] [--top 10] [--simulator nest|spiNNaker] [--json]
+
+The neurons' constants, the connection lists, the names and the scoring head are in the .npz file of the same
+name. It needs NumPy, PyNN and a simulator. It is checked on NEST, and has never been run on SpiNNaker.
+
+A time step is 1 ms. Neuron j of entity y is cell y * neurons + j. In units of the threshold, a step is:
+
+    current = leak * current + input + current_bias        the bias from step 1 on
+    voltage = leak * voltage + current + voltage_bias      at the source, plus the injection
+    spike where voltage > 1; then voltage = 0
+
+A row of `connections` is (sender, receiver, weight, delay). A spike of step t is input at t + 1 + delay.
+"""
+
+from __future__ import annotations
+
+import argparse
+import contextlib
+import difflib
+import importlib
+import json
+import math
+import os
+import sys
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+from unittest import mock
+
+import numpy as np
+
+Arrays = Mapping[str, np.ndarray]
+
+SIMULATORS = ("nest", "spiNNaker")
+THRESHOLD_MV = 10.0
+CLEARING_TAU_MS = 0.02  # with this time constant a neuron keeps nothing from one step to the next
+
+
+class Conventions(NamedTuple):
+    """How a simulator's `IF_curr_exp`, with `cm` = 1 and equal time constants, takes a step."""
+
+    synaptic_gain: float  # the voltage that a weight of 1 adds, in the first step that it acts
+    extra_delay: int  # what a synapse's delay needs beyond ours
+    stamp_lead: int  # from the time that PyNN reports to the stamp on a spike of the next step
+    setup: dict[str, str]
+
+    @classmethod
+    def of(cls, simulator: str, tau: float) -> Conventions:
+        leak = math.exp(-1 / tau)
+        if simulator == "nest":  # which integrates exactly, and which PyNN keeps one step ahead
+            return cls(leak, extra_delay=0, stamp_lead=2, setup={"spike_precision": "on_grid"})
+        # sPyNNaker spreads a weight over the step, and holds the current constant during it.
+        return cls((tau * (1 - leak)) ** 2, extra_delay=1, stamp_lead=0, setup={})
+
+
+def import_simulator(name: str) -> Any:
+    """PyNN's module for a simulator."""
+    # If PyNN finds `nest-config` it tries to compile extensions, which stock neurons do not need.
+    with mock.patch.dict(os.environ, PATH=os.devnull, PYNEST_QUIET="1"), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Cannot find nest-config")
+        return importlib.import_module(f"pyNN.{name}")
+
+
+class Simulation:
+    """The network, built once for a number of queries. Before each, some steps clear all its state."""
+
+    def __init__(self, simulator: str, network: Arrays, queries: int) -> None:
+        self.sim = import_simulator(simulator)
+        self.network = network
+        self.entities = int(network["entity_count"])
+        self.steps = int(network["time_steps"])
+        self.tau = -1 / math.log(network["leak"])
+        self.conventions = Conventions.of(simulator, self.tau)
+        connections = network["connections"]
+        longest_delay = int(connections[:, 3].max(initial=1)) + self.conventions.extra_delay
+        self.clearing_steps = longest_delay + 3
+
+        self.sim.setup(timestep=1.0, min_delay=1.0, max_delay=longest_delay, **self.conventions.setup)
+        cell = self.sim.IF_curr_exp(cm=1.0, v_rest=0.0, v_reset=0.0, v_thresh=THRESHOLD_MV, tau_refrac=0.0)
+        size = self.entities * len(network["injection"])
+        self.cells = self.sim.Population(size, cell, initial_values={"v": 0.0}, label="entities")
+        self.cells.record("spikes")
+        self._connect(self.cells, connections)
+        if network["current_bias"].any():
+            self._add_clock(queries)
+        self._clear()
+
+    def _connect(self, senders: Any, connections: np.ndarray) -> None:
+        """Connect rows of (sender, receiver, weight, delay), in a projection for each sign."""
+        for receptor, sign in (("excitatory", 1), ("inhibitory", -1)):
+            rows = connections[np.sign(connections[:, 2]) == sign]
+            rows[:, 2] *= THRESHOLD_MV / self.conventions.synaptic_gain
+            rows[:, 3] += self.conventions.extra_delay
+            if len(rows):
+                connector = self.sim.FromListConnector(rows)
+                self.sim.Projection(
+                    senders, self.cells, connector, self.sim.StaticSynapse(), receptor_type=receptor
+                )
+
+    def _add_clock(self, queries: int) -> None:
+        """A spike source whose synapses add the current's bias, from step 1 of each query on."""
+        starts = self.clearing_steps + (self.steps + self.clearing_steps) * np.arange(queries)
+        sent_at = np.arange(1, self.steps) - 2  # a synapse with a delay of 1 takes two steps
+        times = (starts[:, None] + sent_at + self.conventions.stamp_lead).ravel().astype(float)
+        clock = self.sim.Population(1, self.sim.SpikeSourceArray(spike_times=times), label="clock")
+        bias = np.tile(self.network["current_bias"], self.entities)
+        self._connect(clock, np.column_stack(np.broadcast_arrays(0, np.arange(len(bias)), bias, 1)))
+
+    def _run(self, steps: int, tau: float, i_offset: np.ndarray | float) -> None:
+        self.cells.set(tau_m=tau, tau_syn_E=tau, tau_syn_I=tau, i_offset=i_offset)
+        self.sim.run(steps)
+
+    def _clear(self) -> None:
+        """Run until no spike is on its way and no neuron has any state. PyNN's `reset` cannot, on NEST."""
+        self._run(self.clearing_steps, CLEARING_TAU_MS, 0.0)
+
+    def query(self, source: int) -> np.ndarray:
+        """The spikes [entity, step, neuron] of a query from the entity with this index."""
+        bias = np.tile(self.network["voltage_bias"], (self.entities, 1))
+        bias[source] += self.network["injection"]
+        first_stamp = self.sim.get_current_time() + self.conventions.stamp_lead
+        voltage_per_current = self.tau * (1 - self.network["leak"])
+        self._run(self.steps, self.tau, bias.ravel() * THRESHOLD_MV / voltage_per_current)
+        self._clear()
+
+        trains = self.cells.get_data("spikes", clear=True).segments[-1].spiketrains
+        channels, times = trains.multiplexed
+        cells = np.searchsorted(trains.all_channel_ids, channels)
+        steps = np.rint(np.asarray(times) - first_stamp).astype(int)
+        if ((steps < 0) | (steps >= self.steps)).any():
+            raise RuntimeError("a neuron fired between two queries")
+        spikes = np.zeros((self.entities, self.steps, bias.shape[1]), bool)
+        entities, neurons = np.divmod(cells, bias.shape[1])
+        spikes[entities, steps, neurons] = True
+        return spikes
+
+
+def simulate(simulator: str, network: Arrays, sources: Sequence[int]) -> Iterator[np.ndarray]:
+    """The spikes [entity, step, neuron] of a query from each of `sources`."""
+    simulation = Simulation(simulator, network, len(sources))
+    try:
+        yield from map(simulation.query, sources)
+    finally:
+        simulation.sim.end()
+
+
+def hidden_input(network: Arrays, spikes: np.ndarray) -> np.ndarray:
+    """What spikes [entity, step, neuron] add to the head's hidden layer [entity, hidden]."""
+    return np.tensordot(spikes, network["head_spikes"], 2)
+
+
+def logits(network: Arrays, from_spikes: np.ndarray, entities: Any = slice(None)) -> np.ndarray:
+    """The head's scores for `entities`, from their `hidden_input`."""
+    hidden = np.maximum(network["head_base"][entities] + from_spikes, 0)
+    return network["head_offset"][entities] + hidden @ network["head_output"]
+
+
+def scores(simulator: str, network: Arrays, sources: Sequence[int]) -> list[np.ndarray]:
+    """The score of every entity, for each of `sources`."""
+    if not network["plain"]:
+        runs = simulate(simulator, network, sources)
+        return [logits(network, hidden_input(network, spikes)) for spikes in runs]
+
+    # A link has no direction, so its score takes a run from each of its ends. Every entity is run for that.
+    outwards = {}
+    inwards = []
+    for entity, spikes in enumerate(simulate(simulator, network, range(network["entity_count"]))):
+        inwards.append(hidden_input(network, spikes[list(sources)]))
+        if entity in sources:
+            outwards[entity] = hidden_input(network, spikes)
+    results = []
+    for source, inward in zip(sources, np.swapaxes(inwards, 0, 1), strict=True):
+        if network["head_averages_scores"]:
+            results.append((logits(network, outwards[source]) + logits(network, inward, source)) / 2)
+        else:
+            results.append(logits(network, (outwards[source] + inward) / 2))
+    return results
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description="Rank a graph's entities as answers from each source.")
+    parser.add_argument("sources", metavar="SOURCE", nargs="+", help="an entity's name")
+    parser.add_argument("--top", type=int, default=10, help="how many answers to give; 0 for every entity")
+    parser.add_argument("--simulator", choices=SIMULATORS, default="nest")
+    parser.add_argument("--json", action="store_true", help="print one JSON object for each source")
+    options = parser.parse_args()
+    if options.top < 0:
+        parser.error("--top cannot be negative")
+
+    data = Path(__file__).with_suffix(".npz")
+    if not data.is_file():
+        parser.error(f"{data} is missing; keep it beside this script, under the same name")
+    network = dict(np.load(data, allow_pickle=False))
+    names = json.loads(network["names"].tobytes())
+    entities = names["entities"]
+    for name in options.sources:
+        if name not in entities:
+            near = difflib.get_close_matches(name, entities) or entities[:3]
+            parser.error(f"the graph has no entity {name!r}; it has {', '.join(map(repr, near))}")
+    sources = [entities.index(name) for name in options.sources]
+
+    with contextlib.redirect_stdout(sys.stderr):  # where the simulator's own messages belong
+        try:
+            import_simulator(options.simulator)
+        except ImportError as error:
+            packages = "PyNN nest-simulator" if options.simulator == "nest" else "sPyNNaker"
+            parser.error(f"{error}; install and set up {packages}")
+        results = scores(options.simulator, network, sources)
+
+    for source, of_entity in zip(sources, results, strict=True):
+        order = np.argsort(-of_entity, kind="stable")
+        if network["plain"] and options.top:
+            order = order[order != source]  # every entity is next to itself
+        answers = [
+            {"entity": entities[y], "score": float(of_entity[y])} for y in order[: options.top or None]
+        ]
+        if options.json:
+            print(json.dumps({"source": entities[source], "relation": names["relation"], "answers": answers}))
+            continue
+        print(f"From {entities[source]!r}, by {names['relation']!r}:")
+        for rank, answer in enumerate(answers, 1):
+            print(f"{rank:4}  {answer['score']:8.3f}  {answer['entity']!r}")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,92 @@
+"""The `pynn` format: `pynn_script.py` as it stands, and the arrays that it reads. No name enters the code."""
+
+from __future__ import annotations
+
+import json
+import sys
+from collections.abc import Iterable
+from importlib import resources
+from pathlib import Path
+
+import numpy as np
+
+from grsnn.compile.flat import RealNeurons, flat_synapse_bound, flat_weights
+from grsnn.compile.network import Network
+from grsnn.core import limits
+from grsnn.core.arrays import Array
+from grsnn.core.errors import InputError
+from grsnn.core.files import atomic_write
+from grsnn.core.options import spell, spell_all
+from grsnn.deploy.exporting.readout import readout_of
+from grsnn.deploy.exporting.results import Export, require_size
+
+MOST_SYNAPSES = 50_000_000  # PyNN connects them neuron by neuron, in Python
+BYTES_PER_SYNAPSE = 200  # at the peak, over our lists, PyNN's copies and NEST
+# A script's folder comes first on Python's path, so a script of such a name would hide what it imports.
+_IMPORTED = {"pynn", "nest", "numpy", "scipy", "neo", "quantities", "lazyarray", "spynnaker"}
+
+
+def require_fit_for_pynn(network: Network, relations: Iterable[int], advice: str) -> None:
+    """Refuse a network that PyNN cannot hold under these query relations. `advice` gives another way."""
+    relations = list(relations)
+    delays = network.delays[relations][:, network.edges_by_type.any(axis=0)]
+    if not delays.all():
+        retrain = {"min_delay": 1} if network.config.has_delays else {"variant": "delay", "min_delay": 1}
+        raise InputError(
+            f"NEST has no delay of 0, and {np.count_nonzero(delays == 0):,} of this network's "
+            f"{delays.size:,} delays are 0. Train with {spell_all(**retrain)}. {advice}"
+        )
+    synapses = flat_synapse_bound(network, relations[0])  # without gains all relations have as many
+    require_size("PyNN", synapses, "synapses", MOST_SYNAPSES, advice)
+    limits.require_memory(synapses * BYTES_PER_SYNAPSE, f"listing {synapses:,} synapses for PyNN", advice)
+
+
+def network_arrays(network: Network, relation: int) -> dict[str, Array]:
+    """What the script needs to simulate a network under a query relation."""
+    neurons = RealNeurons.of(network, relation)
+    rows = [np.empty((0, 4))]
+    for delay, weights in flat_weights(network, relation).items():
+        cells = weights.tocoo()
+        columns = np.broadcast_arrays(cells.col, cells.row, cells.data * neurons.input_unit, delay)
+        rows.append(np.column_stack(columns))
+    return {
+        "entity_count": np.array(len(network.graph.entities)),
+        "time_steps": np.array(network.config.time_steps),
+        "leak": np.array(neurons.leak),
+        "current_bias": neurons.current_bias,
+        "voltage_bias": neurons.voltage_bias,
+        "injection": neurons.injection,
+        "connections": np.concatenate(rows),
+    }
+
+
+def lists_beside(script: Path) -> Path:
+    """The file in which a script finds its arrays."""
+    return script.with_suffix(".npz")
+
+
+def write_pynn(network: Network, relation: int, script: Path) -> Export:
+    """Write a script, and its arrays beside it."""
+    if script.stem.lower() in _IMPORTED | sys.stdlib_module_names or script == lists_beside(script):
+        raise InputError(
+            f"a script called {script.name} would hide a file that it needs; call it reasoner.py."
+        )
+    if network.config.head == "spiking":
+        raise InputError(f"the PyNN script has no spiking head; train with {spell('head', 'mlp')}.")
+    require_fit_for_pynn(network, [relation], f"Or export with {spell('format', 'synapses')}.")
+
+    graph = network.graph
+    names = json.dumps({"entities": graph.entities, "relation": graph.type_name(relation)})
+    arrays = network_arrays(network, relation)
+    arrays |= {f"head_{name}": array for name, array in readout_of(network, relation)._asdict().items()}
+    arrays["head_averages_scores"] = np.array(False)
+    arrays["plain"] = np.array(graph.plain)
+    arrays["names"] = np.frombuffer(names.encode(), np.uint8)
+    with atomic_write(script) as code, atomic_write(lists_beside(script)) as data:
+        code.write(resources.files("grsnn.deploy.exporting").joinpath("pynn_script.py").read_bytes())
+        np.savez_compressed(data, **arrays)  # type: ignore[arg-type]
+
+    from_clock = len(graph.entities) * int(np.count_nonzero(arrays["current_bias"]))
+    synapses = len(arrays["connections"]) + from_clock
+    files = (str(script), str(lists_beside(script)))
+    return Export("pynn", graph.type_name(relation), network.neurons, synapses, files)

@@ -1,0 +1,154 @@
+"""NIR files and tables of synapses, each read back and interpreted; and what `export` refuses."""
+
+import csv
+import json
+from collections import defaultdict
+from dataclasses import replace
+from pathlib import Path
+
+import nir
+import numpy as np
+import pytest
+from circuits import interpret
+from samples import all_spikes, awkward_graph, chain, graph_of, lively_model, lowered
+
+from grsnn.compile.circuit import CircuitBuilder, LIFPopulation, RelayPopulation, Synapses
+from grsnn.compile.simulation import fast_engine
+from grsnn.core import InputError
+from grsnn.deploy.exporting.writing import export
+from grsnn.deploy.verification.in_floats import FloatCircuitEngine
+
+
+def interpret_nir(graph, source):
+    """The spikes [entity, step, neuron] of a query, by NIR's equations and the file's metadata."""
+    nodes = graph.nodes
+    senders = defaultdict(list)
+    for sender, receiver in graph.edges:
+        senders[receiver].append(sender)
+    lifs = {name: node for name, node in nodes.items() if isinstance(node, nir.CubaLIF)}
+    lifs[f"lif_{source}"].v_leak += graph.metadata["query_v_leak"]
+    zeros = 0 * graph.metadata["query_v_leak"]
+    current, voltage = dict.fromkeys(lifs, zeros), dict.fromkeys(lifs, zeros)
+    fired = {name: [] for name in lifs}
+
+    def output(name, step):
+        node = nodes[name]
+        if isinstance(node, nir.Affine):
+            return node.weight @ sum(output(each, step) for each in senders[name]) + node.bias * (step > 0)
+        if isinstance(node, nir.Scale):
+            return node.scale * sum(output(each, step) for each in senders[name])
+        if isinstance(node, nir.Delay):
+            (lif,) = senders[name]
+            times = step - 1 - node.delay.astype(int)
+            return np.array([time >= 0 and fired[lif][time][j] for j, time in enumerate(times)], float)
+        assert isinstance(node, nir.Input)
+        return zeros
+
+    for step in range(graph.metadata["time_steps"]):
+        for name, lif in lifs.items():
+            given = sum(output(each, step) for each in senders[name])
+            current[name] = current[name] + (lif.w_in * given - current[name]) / lif.tau_syn
+            raised = voltage[name] + (lif.v_leak - voltage[name] + lif.r * current[name]) / lif.tau_mem
+            fired[name].append(raised > lif.v_threshold)
+            voltage[name] = np.where(fired[name][-1], lif.v_reset, raised)
+    return np.array([fired[senders[f"output_{entity}"][0]] for entity in range(len(lifs))])
+
+
+def with_a_repeated_fact(graph):
+    return graph_of([*graph.triples, graph.triples[0]], len(graph.entities))
+
+
+@pytest.mark.parametrize(
+    ("mapping", "settings"),
+    [("direct", {}), ("summed", {"min_delay": 1}), ("direct", {"variant": "weight"})],
+    ids=str,
+)
+def test_a_nir_file_reads_back_and_gives_the_same_spikes(tmp_path, mapping, settings):
+    network = lowered(lively_model(with_a_repeated_fact(awkward_graph(1, 6, 3)), **settings), mapping)
+    export(network, tmp_path / "n.nir", "r1")
+    graph = nir.read(tmp_path / "n.nir")  # which checks the types
+    assert json.loads(graph.metadata["entities"]) == list(network.graph.entities)
+    (expected,) = all_spikes(FloatCircuitEngine(network, scorer=None), [(0, 1)])
+    assert expected[1:].any()
+    np.testing.assert_array_equal(interpret_nir(graph, 0), expected)
+
+    faulty = nir.read(tmp_path / "n.nir", type_check=False)
+    faulty.nodes["delay_0"].delay += 2
+    assert (interpret_nir(faulty, 0) != expected).any()
+
+
+def circuit_of(rows, constants, neurons):
+    """The circuit that a table and its constants describe."""
+    injection = np.array(constants.pop("injection"))
+    bias = np.tile(constants.pop("bias"), neurons // len(injection))
+    relays = 1 + max(int(row["receiver"]) for row in rows if row["receiver_population"] == "relays")
+    builder = CircuitBuilder(
+        {
+            "entities": LIFPopulation(bias=bias, **constants),
+            "relays": RelayPopulation(relays),
+            "clock": LIFPopulation(0, 0, threshold=1, bias=np.array([128])),
+        }
+    )
+    for row in rows:
+        synapse = Synapses(*(np.array([int(row[name])]) for name in ("receiver", "sender", "level", "delay")))
+        builder.connect(
+            row["sender_population"], row["receiver_population"], synapse, 8, int(row["exponent"])
+        )
+    return builder.build(["entities"], injection)
+
+
+def test_the_table_holds_the_compiled_circuit_and_names_stay_text(grsnn):
+    graph = graph_of([(0, 0, 1), (1, 0, 2)])
+    network = lowered(lively_model(replace(graph, entities=("=1+1", 'a,"b\nc', "é")), neurons=4), "summed")
+    network.save("n.grsnn")
+    result = grsnn("export", "n.grsnn", "--inverse", "-o", "n.csv", "--json").json
+    with Path("n.csv").open(encoding="utf-8", newline="") as file:
+        rows = list(csv.DictReader(file))
+    assert (result["format"], result["neurons"], result["synapses"]) == ("synapses", 12, len(rows))
+    assert {row["receiver_entity"] for row in rows} == {"'=1+1", 'a,"b\nc', "é"}
+
+    (expected,) = all_spikes(fast_engine(network), [(0, 1)])
+    assert expected[1:].any()
+    spikes = interpret(circuit_of(rows, result["constants"], 12).with_source(0), 10)
+    np.testing.assert_array_equal(spikes.reshape(10, 3, 4).swapaxes(0, 1), expected)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("-o x.txt --relation r0", "end its name in .py, .nir or .csv"),
+        ("-o x.csv --relation r0 --format nir", "end it in .nir"),
+        ("-o x.csv", "name a relation with --relation"),
+        ("-o x.csv --relation r9", "no relation 'r9'"),
+        ("-o x.py --relation r0", "Train with --min-delay 1"),
+        ("-o nest.py --relation r0", "would hide a file that it needs"),
+        ("-o n.grsnn --relation r0 --format nir", "is an input of this command"),
+        ("-o none/x.nir --relation r0", "there is no folder"),
+    ],
+)
+def test_bad_requests_are_refused_and_write_nothing(grsnn, arguments, message):
+    lowered(lively_model(awkward_graph(0))).save("n.grsnn")
+    assert message in grsnn("export", "n.grsnn", *arguments.split()).refusal()
+    assert [path.name for path in Path().iterdir()] == ["n.grsnn"]
+
+
+@pytest.mark.parametrize(
+    ("name", "limit", "message"),
+    [
+        ("x.py", "to_pynn.MOST_SYNAPSES", "2 synapses"),
+        ("x.nir", "to_nir.MOST_NODES", "9 nodes"),
+        ("x.csv", "to_table.MOST_SYNAPSES", "2 synapses"),
+    ],
+)
+def test_what_would_be_too_large_is_refused_before_it_is_expanded(
+    monkeypatch, tmp_path, name, limit, message
+):
+    monkeypatch.setattr(f"grsnn.deploy.exporting.{limit}", 1)
+    monkeypatch.setattr("grsnn.compile.circuit.CircuitBuilder.connect", None)
+    with pytest.raises(InputError, match=f"has {message}; the limit is 1"):
+        export(lowered(chain(1)), tmp_path / name)
+    assert not list(tmp_path.iterdir())
+
+
+def test_compiling_to_nir_points_to_export(grsnn):
+    assert "grsnn export model.grsnn" in grsnn("compile", "model.pt", "-o", "x.nir").refusal()
