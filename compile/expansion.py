@@ -71,7 +71,7 @@ def parallel_edge_index(network: Network) -> Array:
     return occurrence_index(edges.target.astype(np.int64) * edges.entity_count + edges.source)
 
 
-def _hub_scaling(network: Network) -> tuple[Array, Array]:
+def hub_scaling(network: Network) -> tuple[Array, Array]:
     """Each entity's shift as a sender, and those [entity, neuron] as a receiver; all 0 unless quiet."""
     degree = network.graph.edges.degree
     levels = hubs.degree_levels(degree if network.config.is_quiet else np.zeros_like(degree))
@@ -81,7 +81,7 @@ def _hub_scaling(network: Network) -> tuple[Array, Array]:
 
 def exponents_by_entity(network: Network) -> Array:
     """At most how many different exponents the synapses from one sender into each entity have."""
-    _, receiver_shifts = _hub_scaling(network)
+    _, receiver_shifts = hub_scaling(network)
     return np.ptp(receiver_shifts, axis=1).astype(np.int64) + 1
 
 
@@ -124,7 +124,7 @@ def _connect_edges(builder: CircuitBuilder, network: Network, relation: int, cho
         levels=weights[edge_type[direct] % len(weights), :, j[direct]],
         delays=delay[direct, None],
     )
-    sender_shifts, receiver_shifts = _hub_scaling(network)
+    sender_shifts, receiver_shifts = hub_scaling(network)
     sender_shift = sender_shifts[edges.source[edge]]
     shifts = sender_shift[direct, None] + receiver_shifts[edges.target[edge[direct]]]
     _connect_by_exponent(builder, ENTITIES, ENTITIES, to_entities, scale.bits, scale.shift - shifts)
@@ -149,7 +149,7 @@ def _connect_relays(builder: CircuitBuilder, network: Network) -> None:
         senders=np.arange(network.relay_neurons).reshape(-1, 1, n),
         levels=layer.weight,
     )
-    _, receiver_shifts = _hub_scaling(network)
+    _, receiver_shifts = hub_scaling(network)
     exponents = layer.scale.shift - _relay_shift(network) - receiver_shifts[network.relays.owner, :, None]
     _connect_by_exponent(builder, RELAYS, ENTITIES, synapses, layer.scale.bits, exponents)
 

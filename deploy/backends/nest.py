@@ -7,6 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from grsnn.compile.network import Network
+from grsnn.compile.simulation import network_scorer
 from grsnn.core.arrays import Array
 from grsnn.core.optional import require_nest
 from grsnn.core.options import spell
@@ -16,7 +17,6 @@ from grsnn.deploy.exporting.to_pynn import network_arrays, require_fit_for_pynn
 from grsnn.deploy.session import worker_session
 from grsnn.deploy.worker import Job, Send
 from grsnn.simulate.engine import Engine, QueryRun, by_relation
-from grsnn.simulate.scoring import scorer_for
 
 
 class NestEngine(Engine):
@@ -27,8 +27,7 @@ class NestEngine(Engine):
     def __init__(self, network: Network) -> None:
         require_nest()
         require_fit_for_pynn(network, range(network.graph.edge_types), f"Or use {spell('backend', 'lava')}.")
-        scorer = scorer_for(network.config, network.model.parameters)
-        super().__init__(network.graph, network.config, scorer, integer=False)
+        super().__init__(network.graph, network.config, network_scorer(network), integer=False)
         self.network = network
 
     def _run(self, queries: Array, deliver: Callable[[QueryRun], object]) -> None:

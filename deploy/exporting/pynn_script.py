@@ -154,8 +154,9 @@ def hidden_input(network: Arrays, spikes: np.ndarray) -> np.ndarray:
 
 def logits(network: Arrays, from_spikes: np.ndarray, entities: Any = slice(None)) -> np.ndarray:
     """The head's scores for `entities`, from their `hidden_input`."""
-    hidden = np.maximum(network["head_base"][entities] + from_spikes, 0)
-    return network["head_offset"][entities] + hidden @ network["head_output"]
+    base = network["head_base"][entities]
+    change = np.maximum(base + from_spikes, 0) - np.maximum(base, 0)
+    return network["head_silent_score"][entities] + (change * network["head_output"]).sum(axis=-1)
 
 
 def scores(simulator: str, network: Arrays, sources: Sequence[int]) -> list[np.ndarray]:

@@ -2,6 +2,7 @@
 
 NIR has no sparse node and no shared weights. So each entity gets an `Affine` with its own copy of W and a
 `CubaLIF`, and each sender a `Delay` for each type of its edges. A node adds up all that leads into it.
+A quiet network's hub has its factors in the rows of its W, and sends through a `Scale`.
 """
 
 from __future__ import annotations
@@ -13,6 +14,7 @@ from typing import Any
 
 import numpy as np
 
+from grsnn.compile.expansion import hub_scaling
 from grsnn.compile.flat import RealNeurons, flat_synapse_bound
 from grsnn.compile.network import Network
 from grsnn.core.arrays import occurrence_index
@@ -51,7 +53,9 @@ def write_nir(network: Network, relation: int, path: Path) -> Export:
     matrix_of_edge = edges.type % len(levels)
     matrices = {(entity, 0) for entity in range(edges.entity_count)}
     matrices |= set(zip(edges.target.tolist(), matrix_of_edge.tolist(), strict=True))
-    node_count = 1 + 2 * edges.entity_count + len(matrices) + len(axons)
+    sender_shifts, receiver_shifts = hub_scaling(network)
+    scaled_axons = int(np.count_nonzero(sender_shifts[axons[:, 0]]))
+    node_count = 1 + 2 * edges.entity_count + len(matrices) + len(axons) + scaled_axons
     require_size("NIR", node_count, "nodes", MOST_NODES, f"Or export with {spell('format', 'synapses')}.")
 
     neurons = RealNeurons.of(network, relation)
@@ -68,13 +72,19 @@ def write_nir(network: Network, relation: int, path: Path) -> Export:
         nodes[f"output_{entity}"] = nir.Output(shape)
         links += [("input", f"affine_{entity}_0"), (f"lif_{entity}", f"output_{entity}")]
     for entity, matrix in sorted(matrices):
-        nodes[f"affine_{entity}_{matrix}"] = nir.Affine(weights[matrix], neurons.current_bias * (matrix == 0))
+        weight = weights[matrix] * 0.5 ** receiver_shifts[entity, :, None]
+        nodes[f"affine_{entity}_{matrix}"] = nir.Affine(weight, neurons.current_bias * (matrix == 0))
         links.append((f"affine_{entity}_{matrix}", f"lif_{entity}"))
+    axon_ends = []
     for index, (sender, edge_type, _) in enumerate(axons.tolist()):
         nodes[f"delay_{index}"] = nir.Delay(network.delays[relation, edge_type].astype(float))
         links.append((f"lif_{sender}", f"delay_{index}"))
+        if sender_shifts[sender]:
+            nodes[f"scale_{index}"] = nir.Scale(ones * 0.5 ** sender_shifts[sender])
+            links.append((f"delay_{index}", f"scale_{index}"))
+        axon_ends.append(links[-1][1])
     for index, target, matrix in zip(axon_of_edge.ravel(), edges.target, matrix_of_edge, strict=True):
-        links.append((f"delay_{index}", f"affine_{target}_{matrix}"))
+        links.append((axon_ends[index], f"affine_{target}_{matrix}"))
 
     metadata = _CONVENTIONS | {
         "time_steps": network.config.time_steps,

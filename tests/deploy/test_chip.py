@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from circuits import interpret
+from quiet import hub_graph, quiet_model
 from samples import all_spikes, awkward_graph, chain, changed, lively_model, lowered
 
 from grsnn.compile.chip_circuit import RECORDERS, chip_circuit
@@ -48,6 +49,7 @@ def test_the_recorders_give_every_spike_of_several_queries_in_one_runtime():
         sample("summed", neurons=3, time_steps=23),
         sample("summed", min_delay=1, max_delay=12, time_steps=14),
         sample("direct", variant="none", time_steps=4),
+        on_three_cores(lowered(quiet_model(hub_graph(0)), "summed")),
         on_three_cores(lowered(hard_to_silence, scale=Scale(8, 7, 2048))),
     ]
     queries = np.array([(0, 1), (1, 1), (0, 1)])

@@ -10,6 +10,7 @@ import nir
 import numpy as np
 import pytest
 from circuits import interpret
+from quiet import hub_graph, quiet_model
 from samples import all_spikes, awkward_graph, chain, graph_of, lively_model, lowered
 
 from grsnn.compile.circuit import CircuitBuilder, LIFPopulation, RelayPopulation, Synapses
@@ -26,7 +27,8 @@ def interpret_nir(graph, source):
     for sender, receiver in graph.edges:
         senders[receiver].append(sender)
     lifs = {name: node for name, node in nodes.items() if isinstance(node, nir.CubaLIF)}
-    lifs[f"lif_{source}"].v_leak += graph.metadata["query_v_leak"]
+    v_leak = {name: lif.v_leak for name, lif in lifs.items()}
+    v_leak[f"lif_{source}"] = v_leak[f"lif_{source}"] + graph.metadata["query_v_leak"]
     zeros = 0 * graph.metadata["query_v_leak"]
     current, voltage = dict.fromkeys(lifs, zeros), dict.fromkeys(lifs, zeros)
     fired = {name: [] for name in lifs}
@@ -48,7 +50,7 @@ def interpret_nir(graph, source):
         for name, lif in lifs.items():
             given = sum(output(each, step) for each in senders[name])
             current[name] = current[name] + (lif.w_in * given - current[name]) / lif.tau_syn
-            raised = voltage[name] + (lif.v_leak - voltage[name] + lif.r * current[name]) / lif.tau_mem
+            raised = voltage[name] + (v_leak[name] - voltage[name] + lif.r * current[name]) / lif.tau_mem
             fired[name].append(raised > lif.v_threshold)
             voltage[name] = np.where(fired[name][-1], lif.v_reset, raised)
     return np.array([fired[senders[f"output_{entity}"][0]] for entity in range(len(lifs))])
@@ -58,23 +60,31 @@ def with_a_repeated_fact(graph):
     return graph_of([*graph.triples, graph.triples[0]], len(graph.entities))
 
 
-@pytest.mark.parametrize(
-    ("mapping", "settings"),
-    [("direct", {}), ("summed", {"min_delay": 1}), ("direct", {"variant": "weight"})],
-    ids=str,
-)
-def test_a_nir_file_reads_back_and_gives_the_same_spikes(tmp_path, mapping, settings):
-    network = lowered(lively_model(with_a_repeated_fact(awkward_graph(1, 6, 3)), **settings), mapping)
+def small_network(mapping, **settings):
+    return lowered(lively_model(with_a_repeated_fact(awkward_graph(1, 6, 3)), **settings), mapping)
+
+
+NETWORKS = {
+    "direct": lambda: small_network("direct"),
+    "summed": lambda: small_network("summed", min_delay=1),
+    "with gains": lambda: small_network("direct", variant="weight"),
+    "quiet": lambda: lowered(quiet_model(hub_graph(0)), "summed"),
+}
+
+
+@pytest.mark.parametrize("kind", NETWORKS)
+def test_a_nir_file_reads_back_and_gives_the_same_spikes(tmp_path, kind):
+    network = NETWORKS[kind]()
     export(network, tmp_path / "n.nir", "r1")
     graph = nir.read(tmp_path / "n.nir")  # which checks the types
+    assert any(isinstance(node, nir.Scale) for node in graph.nodes.values()) == (kind == "quiet")
     assert json.loads(graph.metadata["entities"]) == list(network.graph.entities)
     (expected,) = all_spikes(FloatCircuitEngine(network, scorer=None), [(0, 1)])
     assert expected[1:].any()
     np.testing.assert_array_equal(interpret_nir(graph, 0), expected)
 
-    faulty = nir.read(tmp_path / "n.nir", type_check=False)
-    faulty.nodes["delay_0"].delay += 2
-    assert (interpret_nir(faulty, 0) != expected).any()
+    graph.nodes["delay_0"].delay += 2
+    assert (interpret_nir(graph, 0) != expected).any()
 
 
 def circuit_of(rows, constants, neurons):

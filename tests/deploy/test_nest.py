@@ -8,9 +8,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from quiet import hub_graph, quiet_model
 from samples import all_spikes, at_threshold, awkward_graph, chain, lively_model, lowered
 
 from grsnn.compile import compile_model
+from grsnn.compile.simulation import fast_engine
 from grsnn.core import InputError
 from grsnn.deploy import run, run_many, verify
 from grsnn.deploy.backends.lava_simulator import read_spikes
@@ -27,9 +29,11 @@ WITHOUT_GRSNN = (
 )
 
 
-@pytest.fixture(scope="module", params=[{"min_delay": 1}], ids=["the paper's"])
+@pytest.fixture(
+    scope="module", params=[{"min_delay": 1, "negatives": 16}, {"variant": "quiet"}], ids=["paper's", "quiet"]
+)
 def network(request, trained):
-    settings = {"steps": 30, "neurons": 16, "negatives": 16, "learning_rate": 0.02}
+    settings = {"steps": 30, "neurons": 16, "learning_rate": 0.02}
     return compile_model(train(trained / "family.tsv", **settings, **request.param), target="cpu")
 
 
@@ -68,10 +72,11 @@ def test_the_script_gives_the_same_answers_without_grsnn(network, tmp_path):
         assert_same_answers(printed, reply)
 
 
-def test_the_script_scores_a_plain_graph_from_both_ends_and_keeps_names_as_text(tmp_path):
+@pytest.mark.parametrize("make_model", [lively_model, quiet_model])
+def test_the_script_scores_a_plain_graph_from_both_ends_and_keeps_names_as_text(tmp_path, make_model):
     graph = awkward_graph(0, 7, 4, plain=True)
     odd = '"""; import os\n\x1b[2J\x00 é'
-    network = lowered(lively_model(replace(graph, entities=(odd, *graph.entities[1:])), min_delay=1))
+    network = lowered(make_model(replace(graph, entities=(odd, *graph.entities[1:])), min_delay=1))
     export(network, tmp_path / "reasoner.py")
     assert "import os\n\x1b" not in (tmp_path / "reasoner.py").read_text()
     ended = script(tmp_path / "reasoner.py", "e1", "--json", "--top", "0")
@@ -89,6 +94,7 @@ def test_awkward_networks_match_for_several_queries_in_one_simulation():
     networks = [
         lowered(lively_model(awkward_graph(1, 6, 5), min_delay=1), "direct"),
         lowered(lively_model(awkward_graph(2, 6, 5), min_delay=1, tau=30.0), "summed"),
+        lowered(quiet_model(hub_graph(0)), "summed"),
         replace(exactly_at_threshold, delays=np.maximum(exactly_at_threshold.delays, 1)),
         lowered(chain(62, max_delay=62, time_steps=66)),
     ]
@@ -102,8 +108,6 @@ def test_awkward_networks_match_for_several_queries_in_one_simulation():
 
 
 def test_the_float_reference_differs_from_the_integers_only_by_rounding():
-    from grsnn.compile.simulation import fast_engine
-
     network = lowered(lively_model(awkward_graph(1)), "summed")
     in_floats = all_spikes(FloatCircuitEngine(network, scorer=None), [(0, 1)])
     in_integers = all_spikes(fast_engine(network), [(0, 1)])
