@@ -91,7 +91,7 @@ def cores_by_graph() -> str:
         graph = load_data(name).test_graph
         without = Demand.without_zero_delays(target, graph.edges, neurons=32, bits=8, longest_delay=4)
         patterns = np.random.default_rng(0).random((min(graph.edge_types, 32), graph.edge_types, 32)) < share
-        with_zeros = replace(without, zero_delays=patterns)
+        with_zeros = replace(without, zero_counts=patterns.sum(axis=2).T)
         cells = [
             cores_cell(without, "direct"),
             cores_cell(with_zeros, "summed"),

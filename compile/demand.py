@@ -10,10 +10,13 @@ import numpy as np
 
 from grsnn.compile.clock import CLOCK_BITS, bias_digits
 from grsnn.compile.network import Network
+from grsnn.compile.recorders import RECORDER_BITS
 from grsnn.compile.relays import MOST_QUIET_EDGES, RELAY_BITS, Relays
 from grsnn.compile.target import Target
 from grsnn.core.arrays import Array
 from grsnn.core.graph import Edges
+
+Amount = Array | float
 
 
 class SynapseBits(NamedTuple):
@@ -23,6 +26,7 @@ class SynapseBits(NamedTuple):
     undelayed: int  # into an entity that has: from a relay, or for a spike with delay 0
     relay: int  # into a relay
     clock: int  # from the clock
+    recorder: int  # into a recorder
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,15 +34,15 @@ class Demand:
     """The shape of a network, as far as it decides the memory that the network needs on `target`.
 
     `connected[i, j]` says whether W has a synapse from neuron j to neuron i, and `clock_synapses[i]` how
-    many the clock has to i. `zero_delays` is [pattern, edge type, sender]: it says which delays are 0,
-    once for each distinct pattern among the query relations.
+    many the clock has to i. `zero_counts` is [edge type, pattern]: how many senders have a delay of 0, for
+    each distinct pattern of such counts among the query relations.
     """
 
     target: Target
     edges: Edges
     connected: Array
     clock_synapses: Array
-    zero_delays: Array
+    zero_counts: Array
     weight_bits: int
     longest_delay: int
     needs_relays: Array | None = None  # [entity]: in a quiet network, those that have relays in any mapping
@@ -47,19 +51,15 @@ class Demand:
     def of(cls, network: Network, target: Target) -> Demand:
         """The demand of a compiled network."""
         layer = network.layer
-        edges = network.graph.edges
-        type_occurs = np.isin(np.arange(network.graph.edge_types), edges.type)
-        patterns = (network.delays == 0) & type_occurs[:, None]
-        distinct_patterns = {pattern.tobytes(): pattern for pattern in patterns}
         clock_synapses = np.zeros(len(layer.bias), np.int64)
         for levels, _ in bias_digits(layer.bias):
             clock_synapses += levels != 0
         return cls(
             target=target,
-            edges=edges,
+            edges=network.graph.edges,
             connected=layer.weight != 0,
             clock_synapses=clock_synapses,
-            zero_delays=np.stack(list(distinct_patterns.values())),
+            zero_counts=_zero_counts(network.delays),
             weight_bits=layer.scale.bits,
             longest_delay=int(network.delays.max()),
             needs_relays=network.needs_relays if network.config.is_quiet else None,
@@ -75,7 +75,7 @@ class Demand:
             edges=edges,
             connected=np.ones((neurons, neurons), bool),
             clock_synapses=np.full(neurons, 2),
-            zero_delays=np.zeros((1, len(edges.reverse_type), neurons), bool),
+            zero_counts=np.zeros((len(edges.reverse_type), 1), np.uint8),
             weight_bits=bits,
             longest_delay=longest_delay,
         )
@@ -95,6 +95,7 @@ class Demand:
             undelayed=overhead + self.weight_bits,
             relay=overhead + RELAY_BITS + longest_into_relay.bit_length(),
             clock=overhead + CLOCK_BITS,
+            recorder=overhead + RECORDER_BITS,
         )
 
     def words(self, bits: Array) -> Array:
@@ -106,10 +107,24 @@ class Demand:
         target = self.target
         return target["neuron_words"] + max(longest_delay, 0) * target["input_bits"] / target["word_bits"]
 
+    def load(
+        self,
+        *,
+        neurons: Amount = 0,
+        state_words: Amount = 0,
+        synapse_words: Amount = 0,
+        input_axons: Amount = 0,
+        output_axons: Amount = 0,
+    ) -> Array:
+        """What these parts take of a core, as [..., resource]. All of them share its words."""
+        words = state_words + synapse_words + input_axons + output_axons * self.target["axon_map_words"]
+        return np.stack(np.broadcast_arrays(neurons, words, synapse_words, input_axons, output_axons), -1)
+
     @property
     def clock_cost(self) -> Array:
-        """What a core's own copy of the clock neuron takes of each resource, its synapses apart."""
-        return np.array([1, 1 + self.target["neuron_words"], 0, 1, 1])
+        """What the clock neuron of a core with entities takes, its synapses apart. No bias needs no clock."""
+        clock = self.load(neurons=1, state_words=self.target["neuron_words"], input_axons=1, output_axons=1)
+        return clock * self.clock_synapses.any()
 
     @cached_property
     def available(self) -> Array:
@@ -121,7 +136,8 @@ class Demand:
         _, words, synapse_words, input_axons, _ = self.available
         row_words = int(self.words(np.array(synapse_bits)))
         clock_words = 1
-        reserved = np.ceil(self.state_words(self.longest_delay)) + clock_words
+        sending_words = self.neurons * self.target["axon_map_words"]  # to each slice of its entity
+        reserved = np.ceil(self.state_words(self.longest_delay)) + clock_words + sending_words
         by_memory = (words - reserved) // (row_words + 1)  # a sender's axon takes a word too
         by_synapse_memory = (synapse_words - clock_words) // row_words
         return max(1, int(min(by_memory, by_synapse_memory, input_axons)))
@@ -142,3 +158,11 @@ class Demand:
             most_edges = min(most_edges, MOST_QUIET_EDGES)
             is_relayed |= self.needs_relays
         return Relays(self.edges, np.where(is_relayed, -(-degree // most_edges), 0))
+
+
+def _zero_counts(delays: Array) -> Array:
+    """`Demand.zero_counts` of a table of delays. That can be large, so it is read a relation at a time."""
+    ones = np.ones(delays.shape[2], np.uint8)
+    by_relation = (np.einsum("tj,j->t", (table == 0).view(np.uint8), ones) for table in delays)
+    distinct = {counts.tobytes(): counts for counts in by_relation}
+    return np.stack(list(distinct.values()), axis=1)

@@ -82,6 +82,7 @@ def _board_table(report: Mapping[str, Any]) -> Table:
     rewritten = f"{change['synapses']:,} synapses on {change['cores']:,} cores"
     rows = [
         ["Cores", f"{report['cores']:,}"],
+        *_core_count_rows(report),
         ["Chips", f"{report['chips']:,}"],
         ["Smallest board", report["board"] or "none is large enough"],
         ["Entities split over cores", f"{report['split_entities']:,}"],
@@ -89,6 +90,24 @@ def _board_table(report: Mapping[str, Any]) -> Table:
         ["A new query relation rewrites", f"up to {rewritten}, and {change['biases']} biases"],
     ]
     return Table("Loihi 2 (estimated)", [], rows, "Intel's compiler makes its own placement.", text_columns=2)
+
+
+def _core_count_rows(report: Mapping[str, Any]) -> list[list[str]]:
+    """What the number of cores includes and assumes. A report of release 1 says nothing of that."""
+    if "fewest_cores" not in report:
+        return []
+    fewest = report["fewest_cores"]
+    limited = report["fewest_cores_with_accumulator_limit"]
+    rows = []
+    if added := report["cores"] - fewest:
+        speed_up = f"{report['spreading_speed_up']:.1f} times as fast"
+        rows.append(["Of them, to spread the load", f"{added:,}, which make a query {speed_up}"])
+    with_limit = "a neuron fits no core" if limited is None else f"{limited:,}"
+    return [
+        *rows,
+        ["Fewest cores", f"{fewest:,}; with Loihi 1's limit on accumulators, {with_limit}"],
+        ["Recorder neurons", f"{report['recorder_neurons']:,}"],
+    ]
 
 
 def _core_table(resources: Mapping[str, Any]) -> Table:

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +27,7 @@ _BOUNDS = {
     "state_bits": (14, 24),
     "synapse_overhead_bits": (0, 1024),
     "neuron_words": (0, 1024),
+    "axon_map_words": (0, 1024),
 }
 
 
@@ -36,6 +38,8 @@ class Target:
     limits: Mapping[str, Constant]
 
     def __post_init__(self) -> None:
+        # A file of an earlier release lacks the limits that were added since.
+        object.__setattr__(self, "limits", _defaults() | dict(self.limits))
         for name in _defaults().keys() - {"boards"}:
             require_range(name, self[name], *_BOUNDS.get(name, (1, 10**9)))
         if not isinstance(self["boards"], dict):
@@ -58,6 +62,13 @@ class Target:
         current_bits = self["state_bits"] - 1 - STATE_SHIFT
         return (1 << input_bits) - 1, (1 << current_bits) - 1
 
+    def with_accumulator_limit(self, longest_delay: int) -> Target:
+        """This chip, with only as many neurons on a core as its assumed accumulators can serve."""
+        each = max(self["fewest_accumulators"], 1 << longest_delay.bit_length())
+        neurons = min(self["neurons_per_core"], max(1, self["accumulators_per_core"] // each))
+        limit = replace(self.limits["neurons_per_core"], value=neurons)
+        return Target({**self.limits, "neurons_per_core": limit})
+
     def smallest_board(self, chips: int) -> str | None:
         """The name of the smallest system with at least `chips` chips, if there is one."""
         large_enough = [(size, name) for name, size in self["boards"].items() if size >= chips]
@@ -67,6 +78,7 @@ class Target:
         return {name: asdict(constant) for name, constant in self.limits.items()}
 
 
+@cache
 def _defaults() -> dict[str, Constant]:
     return constants(read_toml(Path(__file__).with_name("loihi2.toml")))
 

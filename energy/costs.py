@@ -7,6 +7,7 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
+from grsnn.compile.place.timing import loihi2_times
 from grsnn.core.errors import InputError, require_choice, require_range
 from grsnn.core.files import PathLike
 from grsnn.core.options import spell
@@ -58,7 +59,9 @@ def load_costs(table: PathLike = COSTS.default) -> Costs:
 
 
 def _built_in(name: str) -> Costs:
-    """A table of costs.toml, with the constants of static power that all of them share."""
+    """A table of costs.toml, with the durations and the other constants that all of them share."""
     tables = read_toml(Path(__file__).with_name("costs.toml"))
-    entries = tables[name]["constants"] | tables["static"]["constants"]
-    return Costs(name, tables[name]["title"], constants(entries))
+    own = constants(tables[name]["constants"])
+    shared = constants(tables["shared"]["constants"]) | loihi2_times()
+    inherited = {key: constant for key, constant in shared.items() if key not in own}
+    return Costs(name, tables[name]["title"], own | inherited)

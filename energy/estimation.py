@@ -2,18 +2,24 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import asdict, replace
+from typing import Any
 
 import numpy as np
 
 from grsnn.compile.network import Network
+from grsnn.compile.simulation import fast_engine
 from grsnn.core.arrays import Array
+from grsnn.core.dataset import Dataset
+from grsnn.core.errors import InputError
 from grsnn.core.files import PathLike
+from grsnn.core.options import spell
 from grsnn.deploy.engines import engine_for
 from grsnn.deploy.loading import as_network
 from grsnn.energy.costs import Costs, load_costs
 from grsnn.energy.counting import COUNTS, Counter
 from grsnn.energy.formula import Sizes, by_formula, non_spiking_mj, summing_non_spiking_mj
+from grsnn.energy.latency import Board, QueryTime, Timing, static_energy
 from grsnn.energy.neurobench import neurobench_metrics
 from grsnn.energy.options import (
     BACKEND,
@@ -26,11 +32,16 @@ from grsnn.energy.options import (
     SPIKE_RATE,
     TIME_STEPS,
 )
-from grsnn.energy.pricing import PerStep, price, static_energy
+from grsnn.energy.pricing import PerStep, price
 from grsnn.energy.report.files import EnergyReport
 from grsnn.energy.sample import Sample
+from grsnn.energy.whole_query import WholeQuery, prior_account
+from grsnn.model.model import Model
 from grsnn.simulate.engine import Engine, QueryRun
-from grsnn.simulate.evaluation import sample_queries
+from grsnn.simulate.evaluation import evaluate_on, sample_queries
+from grsnn.simulate.results import Evaluation
+
+EVALUATED_TRIPLES = 500  # at most, unless an evaluation is given
 
 
 def formula_energy(
@@ -60,28 +71,46 @@ def estimate_energy(
     *,
     costs: PathLike = COSTS.default,
     backend: str = BACKEND.default,
+    threads: int | None = None,
+    evaluation: Evaluation | None = None,
 ) -> EnergyReport:
-    """Run a fixed sample of test queries, count what they do, and price it with a table or a TOML file."""
+    """Run a fixed sample of test queries, count what they do, and price it with a table or a TOML file.
+
+    The report shows `evaluation` as the network's accuracy. Without one, a sample of the test triples is
+    evaluated, with the baselines.
+    """
     count = QUERIES.checked(queries)
     unit_costs = load_costs(costs)
     network = as_network(network)
     data = network.data.holding("test")
-    engine = engine_for(network, data, backend)
+    if evaluation is not None:
+        _require_of(data, evaluation)
+    engine = engine_for(network, data, backend, threads=threads)
     rows = sample_queries(data, count)
-    counts, sample = _count_operations(network, engine, rows)
+    counts, query_times = _count_operations(network, engine, rows, unit_costs)
     counted = price(network, counts, rows[:, 1], unit_costs)
+    timing = None if network.placement is None else Timing.of(network, query_times, unit_costs)
+
+    fast = fast_engine(network, threads)
+    sample = _typical_sample(network, fast, rows, counts)
+    if evaluation is None and len(data.test):
+        evaluation = evaluate_on(fast, network.data, "test", limit=EVALUATED_TRIPLES, baselines=True)
 
     config = network.config
-    graph = data.graph  # the formula and the baselines know no limit on fan-in
+    graph = network.graph  # under any limit on fan-in, so that all accounts are of the same edges
     sizes = Sizes(
         len(graph.entities), len(graph.edges), config.neurons, config.time_steps, config.longest_delay
     )
     spike_rate = counted.operations["spikes"].mean / sizes.updates
     return replace(
         _from_spike_rate(sizes, spike_rate, unit_costs),
+        whole_query=WholeQuery.of(counted, sizes, unit_costs),
         counted=counted,
-        static=static_energy(network, unit_costs),
-        neurobench=neurobench_metrics(network, counted, spike_rate),
+        timing=timing,
+        static=None if timing is None else static_energy(network, timing, unit_costs),
+        prior=prior_account(network, unit_costs),
+        neurobench=neurobench_metrics(network, counted),
+        evaluation=evaluation,
         run={
             "data": data.name,
             "backend": engine.name,
@@ -90,9 +119,23 @@ def estimate_energy(
             "plain": graph.plain,
             "overflows": engine.range_usage.overflows(),
         },
+        settings=_settings(network.model),
         compiled=dict(network.report),
         sample=sample,
+        board=None if timing is None else Board.of(network, query_times),
     )
+
+
+def _require_of(data: Dataset, evaluation: Evaluation) -> None:
+    """Refuse an evaluation that cannot be of a compiled network on this data."""
+    is_of_network = isinstance(evaluation, Evaluation) and evaluation.arithmetic == "integer"
+    if not (
+        is_of_network and (evaluation.data, evaluation.candidates) == (data.name, len(data.graph.entities))
+    ):
+        raise InputError(
+            f"{spell('evaluation')} is not of this network. Give its own, or leave it out.",
+            parameter="evaluation",
+        )
 
 
 def _from_spike_rate(sizes: Sizes, spike_rate: float, costs: Costs) -> EnergyReport:
@@ -106,17 +149,30 @@ def _from_spike_rate(sizes: Sizes, spike_rate: float, costs: Costs) -> EnergyRep
     )
 
 
-def _count_operations(network: Network, engine: Engine, queries: Array) -> tuple[PerStep, Sample]:
-    """Run the queries. Gives each of `COUNTS` as [query, step], and the first query as a sample."""
+def _count_operations(
+    network: Network, engine: Engine, queries: Array, costs: Costs
+) -> tuple[PerStep, list[QueryTime]]:
+    """Run the queries. Gives each of `COUNTS` as [query, step], and if placed each query's time."""
     counter = Counter(network)
-    samples = []
 
-    def count(run: QueryRun) -> Array:
-        spikes = run.spikes()
-        source, relation = queries[run.index].tolist()
-        if run.index == 0:
-            samples.append(Sample.of(network, spikes, source, relation))
-        return counter.count(spikes, source, relation)
+    def count(run: QueryRun) -> tuple[Array, QueryTime | None]:
+        counts, traffic = counter.events(run.spikes(), *queries[run.index].tolist())
+        return counts, None if traffic is None else QueryTime.of(traffic, costs)
 
-    by_kind = np.array(engine.map(queries, count)).transpose(2, 0, 1)
-    return dict(zip(COUNTS, by_kind, strict=True)), samples[0]
+    counts, times = zip(*engine.map(queries, count), strict=True)
+    by_kind = np.array(counts).transpose(2, 0, 1)
+    return dict(zip(COUNTS, by_kind, strict=True)), [time for time in times if time is not None]
+
+
+def _typical_sample(network: Network, engine: Engine, queries: Array, counts: PerStep) -> Sample:
+    """The sample of the query with the median number of spikes."""
+    by_spikes = np.argsort(counts["spikes"].sum(axis=1), kind="stable")
+    query = queries[by_spikes[len(queries) // 2]]
+    return engine.map(query[None], lambda run: Sample.of(network, run.spikes(), *query.tolist()))[0]
+
+
+def _settings(model: Model) -> dict[str, Any]:
+    """How the model was made. One that was imported, or built by hand, has no settings of training."""
+    record = model.training
+    effort = {name: record[name] for name in ("steps", "seconds") if name in record}
+    return {"model": asdict(model.config), "training": {**record.get("settings", {}), **effort}}

@@ -69,3 +69,8 @@ def summing_non_spiking_mj(sizes: Sizes, costs: Costs) -> float:
     """The energy of a thriftier counterpart, which adds up its messages and applies W once per entity."""
     additions = sizes.time_steps * sizes.neurons * sizes.edges + sizes.updates
     return (sizes.updates * sizes.neurons * costs.mac_pj + additions * costs["accumulate_pj"]) * MJ_PER_PJ
+
+
+def perceptron_multiplies(entities: int, neurons: int) -> int:
+    """The MACs of a head with 2n hidden units, on every entity. The query's share of them is done once."""
+    return entities * (neurons * 2 * neurons + 2 * neurons)

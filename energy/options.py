@@ -6,15 +6,16 @@ from grsnn.core import limits
 from grsnn.core.options import Option
 from grsnn.deploy.backends.table import backend_option
 
-COST_TABLES = ("paper", "integer", "loihi1")
+COST_TABLES = ("paper", "integer", "loihi1", "sanafe")
 
 COSTS = Option(
-    "costs", str, "paper", f"The energy of each operation: {', '.join(COST_TABLES)}, or a TOML file."
+    "costs", str, "paper", f"The energy and time of each operation: {', '.join(COST_TABLES)}, or a TOML file."
 )
 
 # With a network
 QUERIES = Option("queries", int, 32, "How many test queries to count.", (1, 1_000_000))
 BACKEND = backend_option("fast")
+FIGURE_FORMAT = Option("figure_format", str, "svg", "The format of saved figures.", choices=("svg", "pdf"))
 
 # Without one, for the paper's formula
 ENTITIES = Option("entities", int, None, "Without a network: the number of entities.", (1, 10**15))

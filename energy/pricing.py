@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from grsnn.compile.network import Network
+from grsnn.compile.recorders import recorders_per_entity
 from grsnn.core.arrays import Array
 from grsnn.energy.costs import MJ_PER_PJ, Costs
 
@@ -16,6 +17,13 @@ from grsnn.energy.costs import MJ_PER_PJ, Costs
 PerStep = Mapping[str, Array]
 # The components that the paper's formula also covers.
 GRAPH_LAYER = ("accumulates", "multiplies", "neurons", "relays")
+# The components that a table can leave without a price, with the constants that would give them one.
+PRICED_BY = {
+    "ring_buffers": ("delay_pj",),
+    "messages": ("local_message_pj", "core_message_pj", "chip_message_pj", "hop_pj"),
+}
+# The components that only a placement has.
+PLACED = ("messages", "recorders")
 
 
 @dataclass(frozen=True)
@@ -39,8 +47,9 @@ class Counted:
     """The energy of the operations that were counted, as means per query.
 
     `energy_mj` covers what the paper's formula does: synapses and neurons. `total_energy_mj` adds the ring
-    buffers, the messages and the head. In `event_driven_energy_mj`, that total, resting neurons and silent
-    relays cost nothing. `synaptic_ops` is accumulates and multiplies together.
+    buffers, the messages, the recorders and the head. In `event_driven_energy_mj`, that total, resting
+    neurons and silent relays cost nothing. `synaptic_ops` is accumulates and multiplies together. `unpriced`
+    names the components that count as 0 for want of a price or a placement. `by_step` leaves out the head.
     """
 
     energy_mj: float
@@ -53,6 +62,7 @@ class Counted:
     total_spread_mj: Spread
     operations: dict[str, Spread]
     components_mj: dict[str, Spread]
+    unpriced: list[str]
     by_step: list[dict[str, Any]]
     by_relation: list[dict[str, Any]]
 
@@ -61,11 +71,15 @@ def price(network: Network, counts: PerStep, relations: Array, costs: Costs) -> 
     """The energy of `counts`, which has each of `counting.COUNTS`. `relations` are those of the queries."""
     n = network.config.neurons
     buffer_words = _buffer_words(network)
+    recorders = len(network.graph.entities) * recorders_per_entity(n) if network.placement else 0
     every_step = np.ones_like(counts["spikes"])
     counts = {
         **counts,
         "relay_updates": every_step * network.relay_neurons,
         "delay_steps": every_step * (buffer_words > 0).sum() * n,
+        "clock_accumulates": every_step * network.clock_synapses,
+        "recorder_updates": every_step * recorders,
+        "recorder_accumulates": counts["spikes"] * (recorders > 0),
     }
     components = _components_mj(counts, costs)
     total = np.sum(list(components.values()), axis=0)
@@ -82,19 +96,18 @@ def price(network: Network, counts: PerStep, relations: Array, costs: Costs) -> 
         total_spread_mj=Spread.of(total),
         operations={name: Spread.of(values) for name, values in counts.items()},
         components_mj={name: Spread.of(values) for name, values in components.items()},
-        by_step=_by_step(figures, network.config.time_steps),
+        unpriced=[name for name in components if _is_unpriced(name, network, costs)],
+        by_step=_by_step(
+            figures | {"total_energy_mj": total - components["head"]}, network.config.time_steps
+        ),
         by_relation=_by_relation(figures, relations, network),
     )
 
 
-def static_energy(network: Network, costs: Costs) -> dict[str, float] | None:
-    """The static power of a placed network's chips, and its energy over one query."""
-    if network.placement is None:
-        return None
-    chips = network.placement.chips
-    seconds = network.config.time_steps * costs["step_us"] * 1e-6
-    power = chips * costs["static_w_per_chip"]
-    return {"chips": chips, "power_w": power, "step_us": costs["step_us"], "energy_mj": 1e3 * power * seconds}
+def _is_unpriced(component: str, network: Network, costs: Costs) -> bool:
+    if component in PLACED and network.placement is None:
+        return True
+    return component in PRICED_BY and not any(costs[name] for name in PRICED_BY[component])
 
 
 def _buffer_words(network: Network) -> Array:
@@ -114,25 +127,39 @@ def _components_mj(counts: PerStep, costs: Costs) -> dict[str, Array]:
     update = costs["update_pj"]
     idle_update = costs["idle_update_pj"]
     silent_relays = counts["relay_updates"] - counts["relay_spikes"]
-    between_cores = counts["core_messages"] * costs["core_message_pj"]
+    neuron_updates = counts["active_updates"] * update + counts["resting_updates"] * idle_update
+    clock = counts["clock_accumulates"] * costs["clock_synapse_pj"]
+    resting_recorders = _resting_recorders(counts)
+    recorder_updates = (
+        counts["recorder_updates"] - resting_recorders
+    ) * update + resting_recorders * idle_update
+    within_cores = counts["local_messages"] * costs["local_message_pj"]
+    between_cores = counts["core_messages"] * costs["core_message_pj"] + counts["hops"] * costs["hop_pj"]
     between_chips = counts["chip_messages"] * costs["chip_message_pj"]
     head_synapses = counts["head_accumulates"] * add + counts["head_multiplies"] * costs.mac_pj
     picojoules = {
         "accumulates": counts["accumulates"] * add,
         "multiplies": counts["multiplies"] * costs.mac_pj,
-        "neurons": counts["active_updates"] * update + counts["resting_updates"] * idle_update,
+        "neurons": neuron_updates + counts["spikes"] * costs["spike_pj"] + clock,
         # A relay has no leak to multiply by, but no table prices it apart from other neurons.
-        "relays": counts["relay_spikes"] * update + silent_relays * idle_update,
+        "relays": counts["relay_spikes"] * (update + costs["spike_pj"]) + silent_relays * idle_update,
         "ring_buffers": counts["delay_steps"] * costs["delay_pj"],
-        "messages": between_cores + between_chips,
+        "messages": within_cores + between_cores + between_chips,
+        "recorders": recorder_updates + counts["recorder_accumulates"] * add,
         "head": head_synapses + counts["head_updates"] * update,
     }
     return {name: value * MJ_PER_PJ for name, value in picojoules.items()}
 
 
+def _resting_recorders(counts: PerStep) -> Array:
+    """At least how many recorders rest: each spike wakes one, or one that is awake already."""
+    return np.maximum(counts["recorder_updates"] - counts["recorder_accumulates"], 0)
+
+
 def _resting_mj(network: Network, counts: PerStep, buffer_words: Array, costs: Costs) -> Array:
-    """The energy that goes to resting neurons and silent relays: their updates and their ring buffers."""
-    resting = counts["resting_updates"] + counts["relay_updates"] - counts["relay_spikes"]
+    """The energy that goes to resting neurons, relays and recorders: their updates and their ring buffers."""
+    silent_relays = counts["relay_updates"] - counts["relay_spikes"]
+    resting = counts["resting_updates"] + silent_relays + _resting_recorders(counts)
     entity_has_buffer, relay_has_buffer = np.split(buffer_words > 0, [len(network.graph.entities)])
     # A ring buffer is stepped for each active neuron that has one; relays stand in for their entities'.
     active_buffers = (

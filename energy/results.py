@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 from grsnn.energy.costs import Costs
 from grsnn.energy.formula import Formula, Sizes
+from grsnn.energy.latency import Board, Timing
 from grsnn.energy.pricing import Counted
 from grsnn.energy.sample import Sample
+from grsnn.energy.whole_query import WholeQuery
+from grsnn.simulate.results import Evaluation
 
 BASIS = "estimate: simulated operation counts times unit costs; nothing was measured on a chip"
 
@@ -17,8 +20,9 @@ BASIS = "estimate: simulated operation counts times unit costs; nothing was meas
 class Estimate:
     """The energy of one query by each account. The tables, the JSON, the CSV and the page all show this.
 
-    `paper` is by the paper's formula, and the two `ann` energies are those of non-spiking counterparts.
-    The fields from `counted` on need a network: `run` says what was run, and `compiled` is its report.
+    `paper` is the graph layer by the paper's formula, and the two `ann` energies are those of its non-spiking
+    counterparts. The fields from `whole_query` on need a network: `run` says what was run, and `compiled` is
+    the compiler's report. `timing`, `static` and `board` need a placed one, and `prior` a quiet one.
     """
 
     sizes: Sizes
@@ -26,14 +30,44 @@ class Estimate:
     paper: Formula
     ann_energy_mj: float
     summing_ann_energy_mj: float
+    whole_query: WholeQuery | None = None
     counted: Counted | None = None
+    timing: Timing | None = None
     static: dict[str, float] | None = None
+    prior: dict[str, Any] | None = None
     neurobench: dict[str, float] | None = None
+    evaluation: Evaluation | None = field(default=None, repr=False)
     run: dict[str, Any] | None = None
+    settings: dict[str, Any] | None = field(default=None, repr=False)
     compiled: dict[str, Any] | None = field(default=None, repr=False)
     sample: Sample | None = field(default=None, repr=False)
+    board: Board | None = field(default=None, repr=False)
+
+    @property
+    def latency_us(self) -> float | None:
+        """The mean time of a query on the chips."""
+        return self.timing.latency_us.mean if self.timing else None
+
+    @property
+    def queries_per_second(self) -> float | None:
+        return self.timing.queries_per_second if self.timing else None
+
+    @property
+    def relation_switch_us(self) -> float | None:
+        """The time that a change of query relation takes."""
+        return self.timing.relation_switch_us if self.timing else None
 
     def to_json(self) -> dict[str, Any]:
-        fields = asdict(self)
-        del fields["sample"]
-        return {"basis": BASIS, "backend": self.run["backend"] if self.run else "formula"} | fields
+        fields = asdict(replace(self, evaluation=None, sample=None, board=None))
+        del fields["sample"], fields["board"]
+        if self.evaluation:
+            fields["evaluation"] = self.evaluation.to_json()
+            del fields["evaluation"]["seconds_per_query"]  # of this machine; no other figure here is
+        return {
+            "basis": BASIS,
+            "backend": self.run["backend"] if self.run else "formula",
+            "latency_us": self.latency_us,
+            "queries_per_second": self.queries_per_second,
+            "relation_switch_us": self.relation_switch_us,
+            **fields,
+        }

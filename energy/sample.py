@@ -1,4 +1,4 @@
-"""One query, kept as an example for the report's pictures."""
+"""One typical query, kept as an example for the report's pictures."""
 
 from __future__ import annotations
 
@@ -33,7 +33,7 @@ class Sample:
     def of(cls, network: Network, spikes: Array, source: int, relation: int) -> Sample:
         """The sample of a query, from the spikes of all entities."""
         graph = network.graph
-        entities = _nearest(graph.edges, source)
+        entities = _nearest(graph.edges, source, spikes)
         edge_counts = np.bincount(graph.edges.type, minlength=graph.edge_types)
         edge_types = np.sort(np.argsort(-edge_counts, kind="stable")[:EDGE_TYPES_SHOWN])
         return cls(
@@ -46,12 +46,14 @@ class Sample:
         )
 
 
-def _nearest(edges: Edges, source: int) -> list[int]:
-    """The source, and the first entities that a breadth-first search from it meets."""
+def _nearest(edges: Edges, source: int, spikes: Array) -> list[int]:
+    """The source, and the first entities that a breadth-first search meets, silent neighbours last."""
     found = [source]
     for entity in found:
         neighbours = edges.source[edges.start[entity] : edges.start[entity + 1]]
+        neighbours = np.setdiff1d(neighbours, found)
+        neighbours = neighbours[np.argsort(~spikes[neighbours].any(axis=(1, 2)), kind="stable")]
         for neighbour in neighbours[:NEIGHBOURS_FOLLOWED].tolist():
-            if neighbour not in found and len(found) < ENTITIES_SHOWN:
+            if len(found) < ENTITIES_SHOWN:
                 found.append(neighbour)
     return found

@@ -8,7 +8,18 @@ from grsnn.cli.options import flag, option
 from grsnn.cli.terminal import say, show, show_json
 from grsnn.cli.warnings import warn_of_overflows
 from grsnn.core.errors import InputError
-from grsnn.energy.options import BACKEND, COSTS, EDGES, ENTITIES, NEURONS, QUERIES, SPIKE_RATE, TIME_STEPS
+from grsnn.core.options import THREADS
+from grsnn.energy.options import (
+    BACKEND,
+    COSTS,
+    EDGES,
+    ENTITIES,
+    FIGURE_FORMAT,
+    NEURONS,
+    QUERIES,
+    SPIKE_RATE,
+    TIME_STEPS,
+)
 
 if TYPE_CHECKING:
     from grsnn.energy.results import Estimate
@@ -18,9 +29,7 @@ def show_energy(estimate: "Estimate") -> None:
     """Print the main tables of an energy report."""
     from grsnn.energy.report import tables
 
-    show(tables.headline(estimate))
-    if estimate.counted:
-        show(tables.breakdown(estimate, estimate.counted))
+    show(*tables.main_tables(estimate))
 
 
 def energy(
@@ -39,16 +48,21 @@ def energy(
             metavar="FILE",
         ),
     ] = None,
+    figures: Annotated[
+        Path | None, option("Also write each of the report's figures into this folder.", metavar="FOLDER")
+    ] = None,
+    figure_format: Annotated[str, flag(FIGURE_FORMAT)] = FIGURE_FORMAT.default,
     entities: Annotated[int | None, flag(ENTITIES)] = None,
     edges: Annotated[int | None, flag(EDGES)] = None,
     spike_rate: Annotated[float | None, flag(SPIKE_RATE)] = None,
     neurons: Annotated[int | None, flag(NEURONS)] = None,
     time_steps: Annotated[int | None, flag(TIME_STEPS)] = None,
+    threads: o.Threads = None,
     json: o.Json = False,
 ) -> None:
-    """Estimate the energy of a query."""
+    """Estimate the energy and the latency of a query."""
     from grsnn.energy import estimate_energy, formula_energy
-    from grsnn.energy.report.files import require_report_path
+    from grsnn.energy.report.files import require_figures_folder, require_report_path
 
     sizes: dict[str, Any] = {"entities": entities, "edges": edges, "spike_rate": spike_rate}
     sizes_are_complete = None not in sizes.values()
@@ -59,15 +73,23 @@ def energy(
     outputs = output or []
     for path in outputs:
         require_report_path(path, network)
+    THREADS.checked(threads)
+    FIGURE_FORMAT.checked(figure_format)
+    if figures:
+        require_figures_folder(figures)
+    elif figure_format != FIGURE_FORMAT.default:
+        raise InputError("--figure-format needs --figures, the folder to write them into.")
 
     if network:
-        report = estimate_energy(network, queries, costs=costs, backend=backend)
+        report = estimate_energy(network, queries, costs=costs, backend=backend, threads=threads)
     else:
         report = formula_energy(**sizes, costs=costs)
     if report.run:
         warn_of_overflows(report.run["overflows"])
     for path in outputs:
         report.save(path)
+    if figures:
+        outputs += report.save_figures(figures, figure_format)
 
     if json:
         show_json(report.to_json())

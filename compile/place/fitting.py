@@ -8,24 +8,34 @@ from grsnn.compile.demand import Demand
 from grsnn.compile.network import Network
 from grsnn.compile.place.advice import what_would_fit
 from grsnn.compile.place.packing import NeuronTooLarge, pack
-from grsnn.compile.place.partition import assign_chips
+from grsnn.compile.place.partition import assign_chips, neighbourly_order
+from grsnn.compile.place.spreading import spread
 from grsnn.compile.placement import Placement
+from grsnn.compile.recorders import recorders_per_entity
 from grsnn.compile.target import Target
+from grsnn.core.arrays import Array
 from grsnn.core.errors import GrsnnError
 from grsnn.core.options import spell
 
 
-def place(candidates: list[Network], target: Target, chips: int | None, asked_mapping: str) -> Network:
-    """The candidate that needs the fewest cores, with its placement.
+def place(
+    candidates: list[Network],
+    target: Target,
+    chips: int | None,
+    asked_mapping: str,
+    threads: int | None = None,
+) -> Network:
+    """The candidate that needs the fewest cores, with its placement, and in its report what placing found.
 
     If none fits a core, or `chips` chips, this raises `GrsnnError` and says what would. For that,
     `asked_mapping` is the option from which the candidates came.
     """
     demand = Demand.of(candidates[0], target)
+    order = neighbourly_order(demand.edges)
     packed = []
     for candidate in candidates:
         try:
-            packed.append((pack(demand, candidate.relays), candidate))
+            packed.append((pack(demand, candidate.relays, order), candidate))
         except NeuronTooLarge as error:
             failure = f"a neuron of {candidate.graph.entities[error.entity]!r} {error}"
     if not packed:
@@ -44,5 +54,21 @@ def place(candidates: list[Network], target: Target, chips: int | None, asked_ma
             f"the network needs {cores:,} cores on {-(-cores // per_chip):,} chips, "
             f"{cores - chips * per_chip:,} cores more than {spell('chips', chips)} holds. {advice}"
         )
-    chip = assign_chips(network.relays, core, per_chip)
-    return replace(network, placement=Placement(target, core, chip))
+    tight = Placement(target, core, assign_chips(network.relays, core, per_chip))
+    placement, speed_up = spread(network, tight, demand, threads)
+    findings = {
+        "recorder_neurons": len(order) * recorders_per_entity(demand.neurons),
+        "fewest_cores": cores,
+        "fewest_cores_with_accumulator_limit": _cores_with_accumulator_limit(demand, network, order),
+        "spreading_speed_up": speed_up,
+    }
+    return replace(network, placement=placement, report=findings)
+
+
+def _cores_with_accumulator_limit(demand: Demand, network: Network, order: Array) -> int | None:
+    """The cores that the same mapping takes under Loihi 1's limit, or None if then a neuron fits no core."""
+    limited = replace(demand, target=demand.target.with_accumulator_limit(demand.longest_delay))
+    try:
+        return int(pack(limited, network.relays, order).max()) + 1
+    except NeuronTooLarge:
+        return None

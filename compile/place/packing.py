@@ -1,27 +1,28 @@
 """The packer: it puts neurons on cores, by upper bounds on what each needs under every query relation.
 
-Relay neuron j receives only from neuron j of its senders. So a core takes the same neuron of many relays,
-which then share their senders' axons and memory rows. Entities are packed whole, next to their neighbours;
-one that is too large for a core is cut into slices.
+Entities are packed whole with their recorders, next to their neighbours; one that is too large for a core is
+cut into slices. Relays have cores of their own, in the groups that `grouping.py` finds.
 """
 
 from __future__ import annotations
 
-from functools import cache
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from grsnn.compile.demand import Demand
+from grsnn.compile.place.grouping import group_loads, group_relays
 from grsnn.compile.place.partition import count_pairs, neighbourly_order
+from grsnn.compile.recorders import NEURONS_PER_RECORDER, recorders_per_entity
 from grsnn.compile.relays import Relays
 from grsnn.compile.target import RESOURCES
+from grsnn.core import progress
 from grsnn.core.arrays import Array
 from grsnn.core.errors import GrsnnError
+from grsnn.simulate.kernels.simd import kernel
 
 OPEN_CORES = 16  # how many of the latest cores an entity may still join
-OUTPUT_AXONS = RESOURCES.index("output_axons")
 
 
 class NeuronTooLarge(GrsnnError):
@@ -34,84 +35,37 @@ class NeuronTooLarge(GrsnnError):
         self.entity = entity
 
 
-def pack(demand: Demand, relays: Relays) -> Array:
-    """The core of each neuron, as [population, neuron]: entities first, then relays."""
-    edges = demand.edges
+def pack(demand: Demand, relays: Relays, order: Array | None = None) -> Array:
+    """The core of each neuron, as [population, neuron]: entities first, then relays.
+
+    `order` is the edges' `neighbourly_order`, for a caller that has it already.
+    """
+    if order is None:
+        order = neighbourly_order(demand.edges)
     costs = _EntityCosts(demand, relays)
-    order = neighbourly_order(edges)
-    hubs_first = np.argsort(-edges.degree, kind="stable").tolist()
-    slices = np.ones(edges.entity_count, np.int64)  # into how many each entity is cut
+    slices = costs.fewest_slices(np.ones(len(order), np.int64))  # into how many each entity is cut
+    group = None
     while True:  # more slices need more output axons of their senders, which can need more slices
-        group, group_loads = _group_relays(demand, relays, order, slices)
+        relay_axons = slices[relays.owner]
+        if group is None or (group_loads(demand, relays, group, relay_axons) > demand.available).any():
+            group = _groups_that_fit(demand, relays, order, relay_axons)
         costs.fan_out = _fan_out(demand, relays, group, slices)
-        before = slices.copy()
-        for entity in hubs_first:
-            slices[entity] = costs.fewest_slices(entity, at_least=int(slices[entity]))
+        before, slices = slices, costs.fewest_slices(slices)
         if (slices == before).all():
             break
     entity_cores = _pack_entities(demand, costs, order, slices)
-    relay_cores = _cores_of_groups(demand, group_loads)[group]
+    relay_cores = _cores_of_groups(demand, group_loads(demand, relays, group, relay_axons))[group]
     return np.concatenate([entity_cores, relay_cores + entity_cores.max() + 1])
 
 
-class _RelayGroup:
-    """Relays whose neurons j share a core. `load` is what that takes of the core, for any one j."""
-
-    def __init__(self, demand: Demand, row_bits: Array) -> None:
-        """`row_bits` [entity] is scratch memory, all 0, for the size of each sender's row of synapses."""
-        self.load = np.zeros(len(RESOURCES))
-        self._demand = demand
-        self._state_words = demand.state_words(demand.longest_delay - 1)
-        self._row_bits = row_bits
-        self._senders: list[Array] = []
-
-    def __len__(self) -> int:
-        return len(self._senders)
-
-    def cost(self, senders: Array, bits: Array, output_axons: int) -> Array:
-        """What one more relay would add to the load, with `bits` of synapses from each of `senders`."""
-        before = self._row_bits[senders]
-        synapse_words = (self._demand.words(before + bits) - self._demand.words(before)).sum()
-        input_axons = (before == 0).sum()
-        words = synapse_words + input_axons + self._state_words
-        return np.array([1, words, synapse_words, input_axons, output_axons])
-
-    def add(self, senders: Array, bits: Array, cost: Array) -> None:
-        self._row_bits[senders] += bits
-        self._senders.append(senders)
-        self.load += cost
-
-    def close(self) -> None:
-        """Leave the scratch memory as it was given."""
-        self._row_bits[np.concatenate(self._senders)] = 0
-
-
-def _group_relays(demand: Demand, relays: Relays, order: Array, slices: Array) -> tuple[Array, Array]:
-    """The group of each relay, and the load of each group. Groups are filled in their entities' `order`."""
-    edges = demand.edges
-    relayed = relays.of_edge >= 0
-    input_bits = count_pairs(relays.of_edge[relayed], edges.source[relayed], len(relays), edges.entity_count)
-    input_bits.data *= demand.synapse_bits.relay
-
-    row_bits = np.zeros(edges.entity_count, np.int64)
-    groups = [_RelayGroup(demand, row_bits)]
-    group_of = np.empty(len(relays), np.int64)
-    position_of_entity = np.argsort(order)
-    for relay in np.argsort(position_of_entity[relays.owner], kind="stable").tolist():
-        row = slice(input_bits.indptr[relay], input_bits.indptr[relay + 1])
-        senders = input_bits.indices[row]
-        bits = input_bits.data[row]
-        owner = int(relays.owner[relay])
-        cost = groups[-1].cost(senders, bits, slices[owner])
-        if len(groups[-1]) and (groups[-1].load + cost > demand.available).any():
-            groups[-1].close()
-            groups.append(_RelayGroup(demand, row_bits))
-            cost = groups[-1].cost(senders, bits, slices[owner])
-        if (cost > demand.available).any():
-            raise NeuronTooLarge(owner, cost, demand.available)
-        groups[-1].add(senders, bits, cost)
-        group_of[relay] = len(groups) - 1
-    return group_of, np.array([group.load for group in groups])
+def _groups_that_fit(demand: Demand, relays: Relays, order: Array, output_axons: Array) -> Array:
+    """`group_relays`. Raises `NeuronTooLarge` if a relay's neuron fits no core."""
+    with progress.task("Grouping relays", len(relays)) as advance:
+        group = group_relays(demand, relays, order, output_axons, advance)
+    loads = group_loads(demand, relays, group, output_axons)[group]
+    for relay in np.flatnonzero((loads > demand.available).any(axis=1)):
+        raise NeuronTooLarge(int(relays.owner[relay]), loads[relay], demand.available)
+    return group
 
 
 def _cores_of_groups(demand: Demand, loads: Array) -> Array:
@@ -124,79 +78,91 @@ def _cores_of_groups(demand: Demand, loads: Array) -> Array:
     return first_cores[:, None] + core_within_group
 
 
-class _SliceCosts(NamedTuple):
-    """What a slice of any entity's neurons takes of a core, its output axons apart."""
+class _Needs(NamedTuple):
+    """What slices of entities take of a core, as [slice, resource].
 
-    per_edge: Array  # [edge type, resource, pattern of zero delays]
-    per_relay: Array  # [resource]
-    fixed: Array  # [resource]
+    Under a pattern of zero delays that is `fixed`, and `per_bypass` for each of the entity's *bypasses*: the
+    pairs of an edge and a sending neuron whose delay is 0, and which so cannot use a relay.
+    """
+
+    fixed: Array
+    per_bypass: Array
 
 
 class _EntityCosts:
-    """What a slice of an entity's neurons needs. `fan_out` must be set before any cost is asked for."""
+    """What a slice of an entity's neurons needs, with its recorders."""
 
     def __init__(self, demand: Demand, relays: Relays) -> None:
         edges = demand.edges
-        self.fan_out = np.zeros(edges.entity_count, np.int64)
         self._demand = demand
-        self._relays = relays
-        self._edges_by_type = count_pairs(
-            edges.target, edges.type, edges.entity_count, len(edges.reverse_type)
-        )
-        self._slice_costs = cache(self._work_out_slice_costs)
+        self._relays = relays.per_entity
+        self.fan_out = np.zeros(edges.entity_count, np.int64)  # at most how many cores a neuron sends to
 
-    def _work_out_slice_costs(self, low: int, high: int, relayed: bool) -> _SliceCosts:
-        """The costs of the neurons from `low` up to `high`, in an entity with relays or without."""
+        relayed = relays.of_edge >= 0
+        types = len(edges.reverse_type)
+        edges_by_type = count_pairs(edges.target[relayed], edges.type[relayed], edges.entity_count, types)
+        zero_counts = demand.zero_counts if len(relays) else demand.zero_counts[:, :1]
+        self.bypasses = edges_by_type.astype(np.int32) @ zero_counts  # [entity, pattern]
+        self._most_bypasses = self.bypasses.max(axis=1)
+
+    def of(self, entities: Array, low: int, high: int) -> _Needs:
+        """The needs of the neurons from `low` up to `high` in each of `entities`."""
         demand = self._demand
         bits = demand.synapse_bits
-        synapses = demand.connected[low:high].sum(axis=0)
-        words = demand.words(synapses * (bits.undelayed if relayed else bits.delayed))
-        axons = synapses > 0
-        nothing = np.zeros_like(words)
-        per_sender = np.stack([nothing, words + axons, words, axons, nothing])  # [resource, sender]
-
-        is_direct = demand.zero_delays if relayed else np.ones_like(demand.zero_delays[:1])
-        per_edge = (is_direct @ per_sender.T.astype(np.float32)).transpose(1, 2, 0)
-
+        synapses = demand.connected[low:high].sum(axis=0)  # [sender]
+        has_row = synapses > 0
+        delayed_words = demand.words(synapses * bits.delayed)
+        undelayed_words = demand.words(synapses * bits.undelayed)
         clock_words = demand.words(demand.clock_synapses[low:high].sum() * bits.clock)
-        state_words = (high - low) * demand.state_words(0 if relayed else demand.longest_delay)
-        fixed = np.array([high - low, state_words + clock_words, clock_words, 0, 0])
-        return _SliceCosts(np.ascontiguousarray(per_edge), per_sender.sum(axis=1), fixed)
 
-    def of(self, entity: int, low: int, high: int) -> Array:
-        """The needs of an entity's neurons from `low` up to `high`, as [resource, pattern of zero delays]."""
-        relays = self._relays.per_entity[entity]
-        per_edge, per_relay, fixed = self._slice_costs(low, high, relays > 0)
-        edges = self._edges_by_type
-        row = slice(edges.indptr[entity], edges.indptr[entity + 1])
-        cost = np.einsum("k,krp->rp", edges.data[row], per_edge[edges.indices[row]])
-        cost += (relays * per_relay + fixed)[:, None]
-        cost[OUTPUT_AXONS] = (high - low) * self.fan_out[entity]
-        return cost
+        # A recorder is on the core of the first neuron that it records.
+        recorders = recorders_per_entity(high) - recorders_per_entity(low)
+        recorded = len(range(demand.neurons)[recorders_per_entity(low) * NEURONS_PER_RECORDER :])
+        recorded = min(recorded, recorders * NEURONS_PER_RECORDER)
+        recorder_words = recorded * demand.words(np.array(bits.recorder))
+
+        relays = self._relays[entities]
+        relayed = relays > 0
+        edges = demand.edges.degree[entities]
+        state_words = np.where(relayed, demand.state_words(0), demand.state_words(demand.longest_delay))
+        input_words = np.where(relayed, relays * undelayed_words.sum(), edges * delayed_words.sum())
+        fixed = demand.load(
+            neurons=high - low + recorders,
+            state_words=(high - low) * state_words + recorders * demand.state_words(0),
+            synapse_words=input_words + clock_words + recorder_words,
+            input_axons=np.where(relayed, relays, edges) * has_row.sum() + recorded,
+            output_axons=(high - low) * (self.fan_out[entities] + 1),
+        )
+        per_bypass = demand.load(synapse_words=undelayed_words.max(), input_axons=int(has_row.any()))
+        return _Needs(fixed, np.broadcast_to(per_bypass, fixed.shape))
 
     def cuts(self, slices: int) -> list[tuple[int, int]]:
         """The (low, high) neurons of each of so many even slices."""
         return list(pairwise(self._demand.neurons * cut // slices for cut in range(slices + 1)))
 
-    def fewest_slices(self, entity: int, at_least: int) -> int:
-        """Into how many slices an entity must be cut for each to fit a core."""
+    def fewest_slices(self, at_least: Array) -> Array:
+        """Into how many slices each entity must be cut for each to fit a core."""
         available = self._demand.available
-        for slices in range(at_least, self._demand.neurons + 1):
-            for low, high in self.cuts(slices):
-                need = self.of(entity, low, high).max(axis=1)
-                if (need > available).any():
-                    break
-            else:
-                return slices
-        raise NeuronTooLarge(entity, need, available)
+        slices = at_least.copy()
+        for count in range(1, self._demand.neurons + 1):
+            entities = np.flatnonzero(slices == count)
+            for low, high in self.cuts(count) if len(entities) else ():
+                fixed, per_bypass = self.of(entities, low, high)
+                most = fixed + per_bypass * self._most_bypasses[entities, None]
+                too_large = (most > available).any(axis=1)
+                if count == self._demand.neurons and too_large.any():
+                    largest = (most / np.maximum(available, 1e-9)).max(axis=1).argmax()
+                    raise NeuronTooLarge(int(entities[largest]), most[largest], available)
+                slices[entities[too_large]] = count + 1
+        return slices
 
 
 def _fan_out(demand: Demand, relays: Relays, group: Array, slices: Array) -> Array:
-    """At most how many cores one neuron of each entity sends to."""
+    """At most how many cores one neuron of each entity sends to, its recorder's apart."""
     edges = demand.edges
     entities = edges.entity_count
     relayed = relays.of_edge >= 0
-    direct = ~relayed | np.asarray(demand.zero_delays.any(axis=(0, 2)))[edges.type]
+    direct = ~relayed | demand.zero_counts.any(axis=1)[edges.type]
     to_groups = count_pairs(
         edges.source[relayed], group[relays.of_edge[relayed]], entities, group.max(initial=0) + 1
     )
@@ -205,27 +171,71 @@ def _fan_out(demand: Demand, relays: Relays, group: Array, slices: Array) -> Arr
 
 
 def _pack_entities(demand: Demand, costs: _EntityCosts, order: Array, slices: Array) -> Array:
-    """The core of each [entity, neuron].
+    """The core of each [entity, neuron]."""
+    entity_of_slice = np.repeat(order, slices[order])
+    first_slice = (np.cumsum(slices[order]) - slices[order])[np.argsort(order)]
+    slice_of = np.empty((len(order), demand.neurons), np.int64)
+    needs = _Needs(*np.empty((2, len(entity_of_slice), len(RESOURCES))))
+    for count in np.unique(slices).tolist():
+        entities = np.flatnonzero(slices == count)
+        for index, (low, high) in enumerate(costs.cuts(count)):
+            rows = first_slice[entities] + index
+            needs.fixed[rows], needs.per_bypass[rows] = costs.of(entities, low, high)
+            slice_of[entities, low:high] = rows[:, None]
 
-    In `order`, each slice joins the oldest open core that has space. If none has, the fullest is closed,
-    and a new one takes its place.
-    """
-    cores = np.empty((demand.edges.entity_count, demand.neurons), np.int64)
-    available = demand.available[:, None]
-    loads = np.zeros((OPEN_CORES, len(RESOURCES), len(demand.zero_delays)))
+    loads = np.zeros((OPEN_CORES, costs.bypasses.shape[1], len(RESOURCES)))
+    cores = np.empty(len(entity_of_slice), np.int64)
+    available = demand.available.astype(float)
     open_cores = np.arange(OPEN_CORES)
-    next_core = OPEN_CORES
-    for entity in order.tolist():
-        for low, high in costs.cuts(int(slices[entity])):
-            need = costs.of(entity, low, high)
-            with_space = np.flatnonzero((loads + need <= available).all(axis=(1, 2)))
-            if len(with_space):
-                chosen = with_space[open_cores[with_space].argmin()]
-            else:
-                chosen = (loads / np.maximum(available, 1)).max(axis=(1, 2)).argmax()
-                loads[chosen] = 0
-                open_cores[chosen] = next_core
-                next_core += 1
-            loads[chosen] += need
-            cores[entity, low:high] = open_cores[chosen]
-    return cores
+    fullness = np.zeros(OPEN_CORES)
+    _first_fit(needs, entity_of_slice, costs.bypasses, available, open_cores, loads, fullness, cores)
+    return cores[slice_of]
+
+
+@kernel
+def _first_fit(
+    needs: _Needs,
+    entity_of_slice: Array,
+    bypasses: Array,
+    available: Array,
+    open_cores: Array,
+    loads: Array,
+    fullness: Array,
+    cores: Array,
+) -> None:
+    """Fill `cores` [slice]. `loads` [open core, pattern, resource] and `fullness` [open core] start at 0.
+
+    Each slice joins the oldest open core that has space. If none has, the fullest is closed, and a new one
+    takes its place.
+    """
+    _, patterns, resources = loads.shape
+    next_core = len(open_cores)
+    for index in range(len(cores)):
+        entity = entity_of_slice[index]
+        chosen = -1
+        fullest = 0
+        for slot in range(len(open_cores)):
+            if fullness[slot] > fullness[fullest]:
+                fullest = slot
+            fits = chosen < 0 or open_cores[slot] < open_cores[chosen]
+            pattern = 0
+            while fits and pattern < patterns:
+                for r in range(resources):
+                    need = needs.fixed[index, r] + needs.per_bypass[index, r] * bypasses[entity, pattern]
+                    fits &= loads[slot, pattern, r] + need <= available[r]
+                pattern += 1
+            if fits:
+                chosen = slot
+
+        is_new = chosen < 0
+        if is_new:
+            chosen = fullest
+            fullness[chosen] = 0
+            open_cores[chosen] = next_core
+            next_core += 1
+        for pattern in range(patterns):
+            for r in range(resources):
+                need = needs.fixed[index, r] + needs.per_bypass[index, r] * bypasses[entity, pattern]
+                loads[chosen, pattern, r] = need if is_new else loads[chosen, pattern, r] + need
+                fullness[chosen] = max(fullness[chosen], loads[chosen, pattern, r] / max(available[r], 1))
+        cores[index] = open_cores[chosen]

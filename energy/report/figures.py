@@ -1,4 +1,4 @@
-"""The report's figures, each as SVG."""
+"""The report's figures, each as the bytes of a file of some `kind`: svg or pdf."""
 
 from __future__ import annotations
 
@@ -8,45 +8,98 @@ from typing import Any
 import matplotlib
 import numpy as np
 
+from grsnn.compile.place.traffic import CORES_PER_TILE, MESH_HEIGHT
+from grsnn.core.arrays import occurrence_index
 from grsnn.core.text import joules
-from grsnn.deploy.plots import BLUE, GREY, ORANGE, draw_raster, figure, label, render
+from grsnn.deploy.plots import BLUE, GREY, INK, ORANGE, draw_raster, figure, label, render
+from grsnn.energy.latency import Board
 from grsnn.energy.pricing import Counted
-from grsnn.energy.report.tables import COMPONENTS
+from grsnn.energy.report.tables import COMPONENTS, UNPRICED, energies_by_account, shown_components
+from grsnn.energy.results import Estimate
 from grsnn.energy.sample import Sample
 
 WIDTH = 7.6  # inches
+CHIPS_SHOWN = 18
 
 
-def _bars(energies: Mapping[str, float], colours: list[str] | str = BLUE) -> bytes:
-    """A horizontal bar for each energy, labelled with its value."""
+def all_figures(estimate: Estimate, kind: str) -> dict[str, bytes]:
+    """The figures that this estimate has numbers for, by name."""
+    found = {"comparison": comparison(energies_by_account(estimate), kind)}
+    if estimate.counted:
+        found["components"] = components(estimate.counted, kind)
+    if estimate.sample:
+        found["raster"] = raster(estimate.sample, kind)
+        if estimate.sizes.max_delay:
+            found["delays"] = delays(estimate.sample, estimate.sizes.max_delay, kind)
+    if estimate.board:
+        found["placement"] = placement(estimate.board, kind)
+    if estimate.compiled and "resources" in estimate.compiled:
+        found["cores"] = core_use(estimate.compiled["resources"], kind)
+    return found
+
+
+def _bars(energies: Mapping[str, float], labels: list[str], colours: list[str] | str, kind: str) -> bytes:
+    """A horizontal bar for each energy, with its label at the end."""
     with figure(WIDTH, 0.3 * len(energies) + 0.2) as drawn:
         axes = drawn.subplots()
         shown = axes.barh(list(energies), list(energies.values()), color=colours, height=0.65)
-        axes.bar_label(shown, [joules(value) for value in energies.values()], padding=4)
-        axes.set(xticks=[], xlim=(0, 1.14 * max(energies.values()) or 1), ylim=(len(energies) - 0.5, -0.5))
+        axes.bar_label(shown, labels, padding=4)
+        axes.set(xticks=[], xlim=(0, 1.16 * max(energies.values()) or 1), ylim=(len(energies) - 0.5, -0.5))
         axes.spines["bottom"].set_visible(False)
         axes.tick_params(length=0)
-        return render(drawn, "svg")
+        return render(drawn, kind)
 
 
-def comparison(energies: Mapping[str, float]) -> bytes:
+def comparison(energies: Mapping[str, float], kind: str) -> bytes:
     """The energy by each account, with the non-spiking ones in grey."""
-    return _bars(energies, [BLUE if name.startswith("Spiking") else GREY for name in energies])
+    colours = [BLUE if name.startswith("Spiking") else GREY for name in energies]
+    return _bars(energies, [joules(energy) for energy in energies.values()], colours, kind)
 
 
-def components(counted: Counted) -> bytes:
+def components(counted: Counted, kind: str) -> bytes:
     """The energy of each part of the network."""
-    return _bars({COMPONENTS[name]: part.mean for name, part in counted.components_mj.items()})
+    parts = shown_components(counted)
+    labels = [UNPRICED if name in counted.unpriced else joules(part.mean) for name, part in parts.items()]
+    return _bars({COMPONENTS[name]: part.mean for name, part in parts.items()}, labels, BLUE, kind)
 
 
-def raster(sample: Sample) -> bytes:
+def placement(board: Board, kind: str) -> bytes:
+    """The mesh of each of the busiest chips, with a square for each core, coloured by how long it works."""
+    chips = np.sort(np.argsort(-np.bincount(board.chip, board.busy_us), kind="stable")[:CHIPS_SHOWN])
+    tile, within_tile = np.divmod(occurrence_index(board.chip), CORES_PER_TILE)
+    x = 2 * (tile // MESH_HEIGHT) + within_tile % 2
+    y = 2 * (tile % MESH_HEIGHT) + within_tile // 2
+    shape = (2 * MESH_HEIGHT, max(4 * MESH_HEIGHT, x.max() + 1))
+    columns = min(len(chips), 3)
+    rows = -(-len(chips) // columns)
+    colours = matplotlib.colormaps["YlOrRd"].with_extremes(bad="#eef1f4")
+    with figure(WIDTH, rows * (min(2.6, 0.42 * WIDTH / columns) + 0.3)) as drawn:
+        grid = drawn.subplots(rows, columns, squeeze=False).ravel()
+        for axes in grid:
+            axes.set_axis_off()
+        for axes, chip in zip(grid, chips, strict=False):
+            here = board.chip == chip
+            busy = np.full(shape, np.nan)
+            busy[y[here], x[here]] = board.busy_us[here]
+            mesh = axes.pcolormesh(
+                busy, cmap=colours, vmin=0, vmax=board.busy_us.max(), edgecolors="white", linewidth=0.6
+            )
+            relays = here & board.holds_relays
+            axes.plot(x[relays] + 0.5, y[relays] + 0.5, ".", color=INK, markersize=6 / columns)
+            axes.set(aspect="equal", ylim=(shape[0], 0))
+            axes.set_title(f"chip {chip}", fontsize=9)
+        drawn.colorbar(mesh, ax=list(grid), label="µs of work in a query", pad=0.02, shrink=0.85)
+        return render(drawn, kind)
+
+
+def raster(sample: Sample, kind: str) -> bytes:
     """The spikes of the sample query."""
     with figure(WIDTH, 0.42 * len(sample.entities) + 0.7) as drawn:
         draw_raster(drawn.subplots(), sample.entities, sample.spikes)
-        return render(drawn, "svg")
+        return render(drawn, kind)
 
 
-def delays(sample: Sample, longest: int) -> bytes:
+def delays(sample: Sample, longest: int, kind: str) -> bytes:
     """The sample's delays as a heat map, with a colour for each whole number of steps."""
     with figure(WIDTH, 0.2 * len(sample.edge_types) + 1) as drawn:
         axes = drawn.subplots()
@@ -59,12 +112,12 @@ def delays(sample: Sample, longest: int) -> bytes:
         drawn.colorbar(
             image, label="delay in steps", ticks=range(0, longest + 1, max(1, longest // 8)), pad=0.02
         )
-        return render(drawn, "svg")
+        return render(drawn, kind)
 
 
-def core_use(resources: Mapping[str, Any]) -> bytes:
+def core_use(resources: Mapping[str, Any], kind: str) -> bytes:
     """How full the mean core and the fullest one are, for each resource."""
-    with figure(WIDTH, 2.1) as drawn:
+    with figure(WIDTH, 2.3) as drawn:
         axes = drawn.subplots()
         rows = np.arange(len(resources))
         for key, name, colour, offset in (
@@ -75,5 +128,5 @@ def core_use(resources: Mapping[str, Any]) -> bytes:
             axes.barh(rows + offset, shares, 0.36, color=colour, label=name)
         axes.set_yticks(rows, [name.replace("_", " ") for name in resources])
         axes.set(xlim=(0, 100), ylim=(len(rows) - 0.5, -0.5), xlabel="% of a core's limit")
-        axes.legend(frameon=False, loc="lower right")
-        return render(drawn, "svg")
+        drawn.legend(frameon=False, loc="outside upper right", ncols=2)
+        return render(drawn, kind)

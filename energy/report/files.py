@@ -4,10 +4,13 @@ from __future__ import annotations
 
 import json
 from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import Any
 
-from grsnn.core.files import PathLike, format_of, require_writable, write_text
+from grsnn.core.errors import InputError
+from grsnn.core.files import PathLike, atomic_write, format_of, require_writable, write_text
 from grsnn.core.text import csv_text
+from grsnn.energy.options import FIGURE_FORMAT
 from grsnn.energy.results import Estimate
 
 
@@ -20,11 +23,34 @@ class EnergyReport(Estimate):
         render = FORMATS[format_of(path, FORMATS)]
         write_text(path, render(self))
 
+    def save_figures(self, folder: PathLike, figure_format: str = FIGURE_FORMAT.default) -> list[Path]:
+        """Write each of the page's figures into `folder`, as svg or pdf, and give their paths."""
+        from grsnn.energy.report.figures import all_figures  # which imports Matplotlib
+
+        FIGURE_FORMAT.checked(figure_format)
+        require_figures_folder(folder)
+        Path(folder).mkdir(exist_ok=True)
+        paths = []
+        for name, content in all_figures(self, figure_format).items():
+            paths.append(Path(folder) / f"{name}.{figure_format}")
+            require_writable(paths[-1])
+            with atomic_write(paths[-1]) as file:
+                file.write(content)
+        return paths
+
 
 def require_report_path(path: PathLike, *inputs: PathLike | None) -> None:
     """Refuse, before any long work, a file that a report cannot be saved as."""
     format_of(path, FORMATS)
     require_writable(path, *inputs)
+
+
+def require_figures_folder(folder: PathLike) -> None:
+    """Refuse, before any long work, a folder that figures cannot be saved in. It need not exist yet."""
+    folder = Path(folder)
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder} is a file. Give a folder for the figures.")
+    require_writable(folder / "comparison.svg" if folder.exists() else folder)
 
 
 def _as_html(estimate: Estimate) -> str:

@@ -1,4 +1,4 @@
-"""An energy estimate as tables, for the terminal and the page."""
+"""An energy estimate as tables, for the terminal and the page. A table is None if there is nothing for it."""
 
 from __future__ import annotations
 
@@ -7,8 +7,9 @@ from typing import Any
 
 from grsnn.core.tables import Table
 from grsnn.core.text import joules, with_prefix
-from grsnn.energy.pricing import Counted
+from grsnn.energy.pricing import Counted, Spread
 from grsnn.energy.results import Estimate
+from grsnn.simulate.results import BASELINE_LABELS
 
 COMPONENTS = {
     "accumulates": "Synapses: spikes (AC)",
@@ -17,74 +18,198 @@ COMPONENTS = {
     "relays": "Relay updates",
     "ring_buffers": "Ring buffers",
     "messages": "Spikes between cores and chips",
+    "recorders": "Recorders",
     "head": "Scoring head",
 }
+UNPRICED = "unpriced"
 _BY_COUNTING = "Spiking, counted"
 _BY_FORMULA = "Spiking, the paper's formula"
+_EVERY_NEURON = "Spiking, every neuron updating"
+_EVENT_DRIVEN = "Spiking, if resting neurons were free"
+_ON_EVERY_EDGE = "Non-spiking, W on every edge"
+_SUMMING_FIRST = "Non-spiking, summing first"
+_METRICS = {"mrr": "MRR", "hits@1": "Hits@1", "hits@10": "Hits@10", "auroc": "AUROC", "ap": "AP"}
 
 
 def _count(value: float) -> str:
     return with_prefix(value, "")
 
 
+def duration(microseconds: float) -> str:
+    """A time as text, such as 12.3 ms."""
+    seconds = microseconds / 1e6
+    return with_prefix(seconds, "s") if seconds < 999 else f"{seconds:,.0f} s"
+
+
+def main_tables(estimate: Estimate) -> list[Table]:
+    """What the terminal shows."""
+    if estimate.counted is None:
+        return [graph_layer(estimate)]
+    tables = [
+        whole_query(estimate),
+        time_and_static_power(estimate),
+        accuracy(estimate),
+        breakdown(estimate.counted),
+        prior(estimate),
+        graph_layer(estimate),
+    ]
+    return [table for table in tables if table]
+
+
 def energies_by_account(estimate: Estimate) -> dict[str, float]:
+    """The whole query's energy in mJ by each account; or, without a network, the graph layer's."""
+    if whole := estimate.whole_query:
+        return {
+            _EVERY_NEURON: whole.energy_mj,
+            _EVENT_DRIVEN: whole.event_driven_energy_mj,
+            _SUMMING_FIRST: whole.summing_ann_energy_mj,
+            _ON_EVERY_EDGE: whole.ann_energy_mj,
+        }
+    return _graph_layer_energies(estimate)
+
+
+def whole_query(estimate: Estimate) -> Table | None:
+    """The headline: all of a query's operations, beside those of non-spiking networks on the same graph."""
+    if not (estimate.whole_query and estimate.counted and estimate.run):
+        return None
+    reference = estimate.whole_query.energy_mj
+    rows = [
+        [name, joules(energy), f"{energy / reference:.3g}" if reference else ""]
+        for name, energy in energies_by_account(estimate).items()
+    ]
+    run = estimate.run
+    sentences = [
+        f"Estimated, not measured: {run['queries']} queries on the {run['backend']} back end.",
+        f"Costs: {estimate.costs.title}.",
+        "Loihi 2's own are not public.",
+    ]
+    if unpriced := [COMPONENTS[name].lower() for name in estimate.counted.unpriced]:
+        sentences.append(f"Unpriced: {'; '.join(unpriced)}.")
+    if run["plain"]:
+        sentences.append("A query is one run; scoring a pair of a plain graph takes two.")
+    return Table(
+        "Energy of the whole query, head included", ["", "Energy", "Ratio"], rows, " ".join(sentences)
+    )
+
+
+def time_and_static_power(estimate: Estimate) -> Table | None:
+    """A placed network's latency, and the static energy that its chips take meanwhile."""
+    timing, static = estimate.timing, estimate.static
+    if not (timing and static):
+        return None
+    latency = timing.latency_us
+    chips = f"{static['chips']:,} Loihi 2 {'chips' if static['chips'] > 1 else 'chip'}"
+    rate = timing.queries_per_second
+    switch = duration(timing.relation_switch_us) if timing.relation_switch_us else "never needed"
+    rows = [
+        [
+            "Time of a query",
+            duration(latency.mean),
+            f"from {duration(latency.min)} to {duration(latency.max)}",
+        ],
+        ["Static energy, besides", joules(static["energy_mj"]), f"{static['power_w']:.3g} W for {chips}"],
+        ["Queries a second", "no limit" if rate is None else _count(rate), "of one query relation"],
+        ["A new query relation", switch, "Lava loads every core again"],
+    ]
+    basis = "A step's duration is the one given."
+    if not estimate.costs["step_us"]:
+        basis = "Estimated from each step's busiest core and link, with no queues."
+    note = f"{basis} The host's reading of the recorders, and its head, are not timed."
+    return Table("Time and static power", [], rows, note, text_columns=3)
+
+
+def accuracy(estimate: Estimate) -> Table | None:
+    """The network's accuracy with its interval, beside the baselines'."""
+    result = estimate.evaluation
+    if result is None:
+        return None
+    shown = [key for key in _METRICS if key in result.metrics]
+    methods = {"This network": result.metrics}
+    methods |= {BASELINE_LABELS[name]: metrics for name, metrics in (result.baselines or {}).items()}
+    rows = [[name, *(f"{metrics[key]:.3f}" for key in shown)] for name, metrics in methods.items()]
+    sentences = [
+        f"Simulated in integers: {result.queries:,} queries, filter {result.filter}, ties {result.ties}."
+    ]
+    if interval := result.mrr_interval:
+        sentences.append(f"The MRR's 95% interval is {interval[0]:.3f} to {interval[1]:.3f}.")
+    if result.warning:
+        sentences.append(f"Warning: {result.warning}")
+    header = ["", *(_METRICS[key] for key in shown)]
+    return Table(f"Accuracy on the {result.split} split", header, rows, " ".join(sentences))
+
+
+def prior(estimate: Estimate) -> Table | None:
+    """What a quiet network's prior takes once, so that no query pays for it, and what it achieves alone."""
+    account = estimate.prior
+    if not account:
+        return None
+    table = with_prefix(account["bytes"], "B") + (
+        "" if account["stored"] else ", filled a relation at a time"
+    )
+    rows = [
+        ["Table of priors", table],
+        ["The head's share for each entity", with_prefix(account["context_bytes"], "B")],
+        ["Filling both, once", f"{_count(account['multiplies'])} MACs, {joules(account['energy_mj'])}"],
+    ]
+    result = estimate.evaluation
+    if result and (alone := (result.baselines or {}).get("prior")):
+        scores = f"{alone[result.criterion]:.3f}; with the spikes {result.score:.3f}"
+        rows.append([f"{_METRICS[result.criterion]} of the prior alone", scores])
+    note = "Both tables are on the host. A silent entity scores its prior, and costs the head nothing."
+    return Table("The prior", [], rows, note, text_columns=2)
+
+
+def _graph_layer_energies(estimate: Estimate) -> dict[str, float]:
     """The graph layer's energy in mJ by each account, ring buffers apart. The best-founded comes first."""
     counted = {_BY_COUNTING: estimate.counted.energy_mj} if estimate.counted else {}
     return counted | {
         _BY_FORMULA: estimate.paper.energy_mj,
-        "Non-spiking, W on every edge": estimate.ann_energy_mj,
-        "Non-spiking, summing first": estimate.summing_ann_energy_mj,
+        _SUMMING_FIRST: estimate.summing_ann_energy_mj,
+        _ON_EVERY_EDGE: estimate.ann_energy_mj,
     }
 
 
-def headline(estimate: Estimate) -> Table:
+def graph_layer(estimate: Estimate) -> Table:
     """The graph layer's energy by each account, and for the spiking ones its operations and memory."""
     spiking_accounts = {_BY_COUNTING: estimate.counted, _BY_FORMULA: estimate.paper}
     reference = (estimate.counted or estimate.paper).energy_mj
     rows = []
-    for name, energy in energies_by_account(estimate).items():
+    for name, energy in _graph_layer_energies(estimate).items():
         ratio = f"{energy / reference:.3g}" if reference else ""
         more = ["", "", ""]
         if account := spiking_accounts.get(name):
             memory = f"{_count(account.memory_words)} + {_count(account.delay_memory_words)}"
-            more = [_count(account.synaptic_ops), joules(account.delay_energy_mj), memory]
+            buffers = joules(account.delay_energy_mj) if estimate.costs["delay_pj"] else UNPRICED
+            more = [_count(account.synaptic_ops), buffers, memory]
         rows.append([name, joules(energy), ratio, *more])
     header = ["", "Energy", "Ratio", "Synaptic ops", "Ring buffers", "Memory words + buffers"]
-    return Table("Energy per query of the graph layer", header, rows, _headline_note(estimate))
+    note = (
+        f"Estimated, not measured. Spike rate {estimate.paper.spike_rate:.4f}. Costs: {estimate.costs.title}."
+    )
+    return Table("Energy per query of the graph layer alone, as in the paper", header, rows, note)
 
 
-def _headline_note(estimate: Estimate) -> str:
-    """What the figures rest on: the run, the spike rate and the cost table."""
-    run = estimate.run
-    sentences = ["Estimated, not measured."]
-    if run:
-        sentences.append(f"{run['queries']} queries on the {run['backend']} back end.")
-    sentences.append(f"Spike rate {estimate.paper.spike_rate:.4f}.")
-    sentences.append(f"Costs: {estimate.costs.title}.")
-    if run and run["plain"]:
-        sentences.append("A query is one run; scoring a pair of a plain graph takes two.")
-    return " ".join(sentences)
+def shown_components(counted: Counted) -> dict[str, Spread]:
+    """The components that cost something or have no price. The network does not have the others."""
+    parts = counted.components_mj
+    return {name: part for name, part in parts.items() if part.max or name in counted.unpriced}
 
 
-def breakdown(estimate: Estimate, counted: Counted) -> Table:
-    """The whole query's energy by component, with the chips' static power in the note."""
+def breakdown(counted: Counted) -> Table:
+    """The whole query's energy by component."""
     total = counted.total_spread_mj
     whole = total.mean or 1
-    rows = [
-        [COMPONENTS[name], joules(part.mean), joules(part.std), f"{part.mean / whole:.0%}"]
-        for name, part in counted.components_mj.items()
-    ]
-    event_driven = counted.event_driven_energy_mj
-    rows.append(["Total, every neuron updating", joules(total.mean), joules(total.std), "100%"])
-    rows.append(["Total, resting neurons free", joules(event_driven), "", f"{event_driven / whole:.0%}"])
-    note = ""
-    if static := estimate.static:
-        chips = "chips" if static["chips"] > 1 else "chip"
-        note = (
-            f"Apart from these, static power: {static['power_w']:.3g} W for {static['chips']:,} Loihi 2 "
-            f"{chips}, or {joules(static['energy_mj'])} a query if a step takes {static['step_us']:g} µs."
-        )
-    return Table("The whole query", ["", "Mean", "Deviation", "Share"], rows, note)
+    rows = []
+    for name, part in shown_components(counted).items():
+        figures = [joules(part.mean), _deviation(part), f"{part.mean / whole:.0%}"]
+        rows.append([COMPONENTS[name], *([UNPRICED, "", ""] if name in counted.unpriced else figures)])
+    rows.append(["Total", joules(total.mean), _deviation(total), "100%"])
+    return Table("By component, with every neuron updating", ["", "Mean", "Deviation", "Share"], rows)
+
+
+def _deviation(energy: Spread) -> str:
+    """The standard deviation over queries, or nothing if all that varies is the rounding of a sum."""
+    return joules(energy.std) if energy.std > 1e-9 * energy.mean else ""
 
 
 def details(estimate: Estimate, counted: Counted) -> list[Table]:
@@ -93,15 +218,26 @@ def details(estimate: Estimate, counted: Counted) -> list[Table]:
     for name, spread in counted.operations.items():
         figures = [spread.mean, spread.std, spread.min, spread.max]
         operations.append([name.replace("_", " ").capitalize(), *map(_count, figures)])
-    steps = [[str(row["step"]), *_activity(row)] for row in counted.by_step]
     relations = [[row["relation"], str(row["queries"]), *_activity(row)] for row in counted.by_relation]
     columns = ["Energy", "Synaptic ops", "Spikes"]
     return [
         Table("Operations per query", ["", "Mean", "Deviation", "Least", "Most"], operations),
-        Table("By time step", ["Step", *columns], steps),
+        _steps(estimate, counted, columns),
         Table("By query relation", ["Relation", "Queries", *columns], relations),
         _neurobench(estimate.neurobench or {}),
     ]
+
+
+def _steps(estimate: Estimate, counted: Counted, columns: list[str]) -> Table:
+    """The activity and the duration of each step, and the head in a row of its own."""
+    header = ["Step", *columns]
+    rows = [[str(row["step"]), *_activity(row)] for row in counted.by_step]
+    if estimate.timing:
+        header += ["Time", "Slowest part"]
+        for row, step in zip(rows, estimate.timing.by_step, strict=True):
+            row += [duration(step["time_us"]), step["slowest"]]
+    head = ["Scoring head", joules(counted.components_mj["head"].mean)]
+    return Table("By time step", header, [*rows, head + [""] * (len(header) - len(head))])
 
 
 def _activity(row: Mapping[str, Any]) -> list[str]:
@@ -117,7 +253,22 @@ def _neurobench(metrics: Mapping[str, float]) -> Table:
         ["Effective MACs", _count(metrics["effective_macs"])],
         ["Dense operations", _count(metrics["dense"])],
     ]
-    return Table("NeuroBench metrics", [], rows, "For the graph layer as mapped, per query.")
+    note = "For the graph layer as mapped, per query. The footprint has zero weights too; relays are neurons."
+    return Table("NeuroBench metrics", [], rows, note)
+
+
+def settings(estimate: Estimate) -> Table | None:
+    """The settings of the model and of its training, the seed among them."""
+    if not estimate.settings:
+        return None
+    rows = []
+    for stage, values in estimate.settings.items():
+        shown = {
+            name: f"{value:.4g}" if isinstance(value, float) else value for name, value in values.items()
+        }
+        listed = ", ".join(f"{name} = {value}" for name, value in shown.items() if value is not None)
+        rows.append([stage.capitalize(), listed or "not recorded"])
+    return Table("Settings", [], rows, text_columns=2)
 
 
 def unit_costs(estimate: Estimate) -> Table:

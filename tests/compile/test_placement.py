@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from placed import usage_from_synapses
 from samples import awkward_graph, graph_of, lively_model, lowered
 
 from grsnn.compile import compile_model
-from grsnn.compile.expansion import CLOCK, ENTITIES, RELAYS, expand
 from grsnn.compile.mapping import candidate_mappings
 from grsnn.compile.place.checker import Checker, check_placement
 from grsnn.compile.place.fitting import place
@@ -27,24 +27,6 @@ SMALL_CHIP = (
 def small_chip(tmp_path_factory):
     (path := tmp_path_factory.mktemp("chip") / "chip.toml").write_text(SMALL_CHIP)
     return path
-
-
-def rows_from_matrices(network, relation):
-    """Synapse words and input axons of each core, from the synapses that Lava would be given."""
-    core = network.placement.core.ravel()
-    longest = int(network.delays.max())
-    first = {ENTITIES: 0, RELAYS: network.neurons, CLOCK: -1}
-    bits = {}
-    for each in expand(network, relation).projections:
-        for row, column in zip(*each.levels.nonzero(), strict=True):
-            relayed = each.receiver == ENTITIES and network.relay_counts[row // network.config.neurons]
-            reach = 0 if each.delays is None or relayed else longest - (each.receiver == RELAYS)
-            key = core[first[each.receiver] + row], first[each.sender] + column
-            bits[key] = bits.get(key, 0) + 12 + each.bits + reach.bit_length()
-    rows = np.tile([0, 1], (network.placement.cores, 1))  # each core hears its own clock
-    for (core_number, sender), size in bits.items():
-        rows[core_number] += math.ceil(size / 64), sender >= 0
-    return rows
 
 
 @settings(max_examples=15)
@@ -65,8 +47,8 @@ def test_placements_are_within_every_limit_by_an_independent_count(
     checker = Checker(network, network.placement)
     assert network.placement.chips == math.ceil(network.placement.cores / 4) > 1
     for relation in range(network.graph.edge_types):
-        used = checker.usage(network.delays[relation] == 0).cores
-        np.testing.assert_array_equal(used[:, 2:4], rows_from_matrices(network, relation))
+        used = checker.usage(relation).cores
+        np.testing.assert_array_equal(used, usage_from_synapses(network, relation))
         assert (used <= worst).all()
 
 

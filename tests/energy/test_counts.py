@@ -37,16 +37,22 @@ def test_a_tiny_network_counted_on_paper(mapping):
         10 * relays,
     )
     graph_layer = 7 * 0.9 + 10 * 9.2 + relays * (3 * 4.6 + 10 * 9.2)
-    total = graph_layer + 10 * 0.9 + 7 * 0.9 + 2 * (2 + 2) * 4.6  # with the ring buffers and the head
-    resting = 3 * 9.2 + 7 * 9.2 * relays + (7 if relays else 3) * 0.9
+    ring_buffers = 10 * 0.9
+    recorders = 10 * 9.2 + 7 * 0.9
+    head = 7 * 0.9 + 2 * (2 + 2) * 4.6
+    total = graph_layer + ring_buffers + recorders + head
+    resting = (3 + 3) * 9.2 + 7 * 9.2 * relays + (7 if relays else 3) * 0.9
     assert report.counted.energy_mj * 1e9 == pytest.approx(graph_layer)
     assert report.counted.total_energy_mj * 1e9 == pytest.approx(total)
     assert report.counted.event_driven_energy_mj * 1e9 == pytest.approx(total - resting)
     assert report.paper.energy_mj * 1e9 == pytest.approx(5 * 2 * 0.7 * 0.9 + 10 * 9.2)
     assert (report.paper.memory_words, report.paper.delay_memory_words) == (2 * 2 + 2, 2 * 4)
-    assert report.static["energy_mj"] == pytest.approx(0.23 * 5 * 153e-3)
+    dense_head = 2 * (2 + 2) * 4.6
+    assert report.whole_query.energy_mj * 1e9 == pytest.approx(total)
+    assert report.whole_query.ann_energy_mj * 1e9 == pytest.approx(10 * (4.6 + 0.9) + dense_head)
+    assert report.whole_query.summing_ann_energy_mj * 1e9 == pytest.approx(10 * (4.6 + 2 * 0.9) + dense_head)
     assert (report.neurobench["dense"], report.neurobench["connection_sparsity"]) == (10 + 10 * relays, 0)
-    assert report.neurobench["activation_sparsity"] == pytest.approx(0.3)
+    assert report.neurobench["activation_sparsity"] == pytest.approx(0.5 if relays else 0.3)
 
 
 def counted_from_matrices(network, spikes, source, relation):
@@ -69,6 +75,8 @@ def counted_from_matrices(network, spikes, source, relation):
         fired[t, network.neurons :] = has_input[t, network.neurons :]
         for sender in np.flatnonzero(fired[t]):
             relay, cores = sender >= network.neurons, {core[receiver] for receiver, _ in synapses[sender]}
+            if not relay:
+                cores.add(core[sender - sender % n % 2])  # its recorder's
             table["relay_spikes" if relay else "spikes"][t] += 1
             table["multiplies" if relay else "accumulates"][t] += len(synapses[sender])
             table["core_messages"][t] += len(cores - {core[sender]})
@@ -107,7 +115,10 @@ def test_breakdowns_add_up_and_lava_counts_the_same(trained):
     counted, total = fast.counted, pytest.approx(fast.counted.total_energy_mj)
     assert (counted, lava.run["backend"]) == (lava.counted, "lava")
     assert sum(part.mean for part in counted.components_mj.values()) == total
-    assert sum(row["total_energy_mj"] for row in counted.by_step) == total
+    assert (
+        sum(row["total_energy_mj"] for row in counted.by_step) + counted.components_mj["head"].mean == total
+    )
+    assert fast.timing == lava.timing
     assert sum(row["total_energy_mj"] * row["queries"] for row in counted.by_relation) / 3 == total
 
 

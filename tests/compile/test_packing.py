@@ -1,0 +1,95 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from samples import awkward_graph, graph_of, lively_model, lowered
+
+from grsnn.compile.demand import Demand
+from grsnn.compile.mapping import candidate_mappings
+from grsnn.compile.place.checker import check_placement
+from grsnn.compile.place.fitting import place
+from grsnn.compile.place.grouping import group_loads, group_relays, relay_inputs
+from grsnn.compile.place.packing import pack
+from grsnn.compile.place.refining import refined
+from grsnn.compile.placement import Placement
+from grsnn.compile.target import Target, load_target
+from grsnn.core import GrsnnError
+from grsnn.energy import estimate_energy
+
+
+def chip(**limits):
+    loihi2 = load_target().limits
+    return Target({**loihi2, **{name: replace(loihi2[name], value=value) for name, value in limits.items()}})
+
+
+def placed(model, mapping, target):
+    return place(candidate_mappings(lowered(model), mapping, target, split_hubs=True), target, None, mapping)
+
+
+@pytest.fixture(scope="module")
+def cliques():
+    """The demand of four cliques of ten, whose entities are interleaved. A core holds ten relay neurons."""
+    graph = graph_of([(a, 0, b) for a in range(40) for b in range(a) if a % 4 == b % 4])
+    return Demand.without_zero_delays(chip(neurons_per_core=11), graph.edges, 4, 8, 4)
+
+
+def test_relays_with_the_same_senders_share_a_core(cliques):
+    relays = cliques.relays("summed", split_hubs=True)
+    axons = np.ones(40, int)
+    in_cliques = np.argsort(np.arange(40) % 4, kind="stable")
+    group = group_relays(cliques, relays, in_cliques, axons, lambda count: None)
+    np.testing.assert_array_equal(group_loads(cliques, relays, group, axons)[:, [0, 3]], [[10, 10]] * 4)
+
+
+def test_refining_sorts_mixed_groups_and_overfills_none(cliques):
+    roomier = replace(cliques, target=chip(neurons_per_core=13))
+    relays = roomier.relays("summed", split_hubs=True)
+    axons = np.ones(40, int)
+    mixed = np.arange(40) // 10
+    before = group_loads(roomier, relays, mixed, axons)
+    after = group_loads(roomier, relays, refined(roomier, relay_inputs(relays), axons, mixed), axons)
+    assert (before[:, 3].sum(), after[:, 3].sum()) == (160, 40)
+    assert (after <= roomier.available).all()
+
+
+def test_the_axon_map_takes_words():
+    model = lively_model(awkward_graph(0, 60, 200), min_delay=1)
+    charged, free = (placed(model, "summed", chip(words_per_core=600, axon_map_words=n)) for n in (1, 0))
+    assert charged.report["fewest_cores"] > free.report["fewest_cores"]
+    with pytest.raises(GrsnnError, match=r"overfull: it needs [\d,]+ words"):
+        check_placement(replace(free, placement=replace(free.placement, target=charged.placement.target)))
+
+
+def test_cores_are_counted_with_and_without_the_limit_on_accumulators():
+    """An entity has 8 neurons and 4 recorders. 200 accumulators serve 25: two entities and a clock."""
+    report = placed(lively_model(awkward_graph(0, 40)), "direct", chip(accumulators_per_core=200)).report
+    assert (report["fewest_cores"], report["fewest_cores_with_accumulator_limit"]) == (1, 20)
+    assert report["recorder_neurons"] == 160
+    neurons = [load_target().with_accumulator_limit(delay)["neurons_per_core"] for delay in (0, 7, 8, 62)]
+    assert neurons == [1024, 1024, 512, 128]
+
+
+def test_a_target_of_release_1_gets_the_newer_limits():
+    old = {name: limit for name, limit in load_target().limits.items() if name != "axon_map_words"}
+    assert Target(old)["axon_map_words"] == 1
+
+
+def test_busy_entities_are_spread_but_never_to_another_chip():
+    """A clique that is busy in every query, among many entities that have no edge."""
+    graph = graph_of([(a, 0, b) for a in range(12) for b in range(a)], entities=100)
+    model = lively_model(graph, min_delay=1)
+    network = placed(model, "direct", chip(neurons_per_core=150))
+    fewest = network.report["fewest_cores"]
+    check_placement(network)
+    assert network.placement.chips == 1 < network.placement.cores / fewest
+
+    target = network.placement.target
+    tight = Placement(target, pack(Demand.of(network, target), network.relays), np.zeros(fewest, int))
+    spread_us, tight_us = (
+        estimate_energy(replace(network, placement=placement, report={}), 8).latency_us
+        for placement in (network.placement, tight)
+    )
+    assert spread_us * network.placement.cores < tight_us * fewest
+
+    full = placed(model, "direct", chip(neurons_per_core=150, cores_per_chip=fewest))
+    assert (full.placement.cores, full.report["spreading_speed_up"]) == (fewest, 1)
