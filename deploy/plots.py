@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import threading
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -32,12 +33,15 @@ _STYLE: Any = {
     "axes.edgecolor": GREY,
     "text.color": INK,
 }
+# Matplotlib's settings and Python's warning filters are global. Two blocks that overlapped would each put
+# back what the other had set.
+_drawing = threading.RLock()
 
 
 @contextmanager
 def figure(width: float, height: float) -> Iterator[Figure]:
-    """A figure to draw and `render` inside the block. Sizes are in inches."""
-    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+    """A figure to draw and `render` inside the block. Sizes are in inches. Threads take turns."""
+    with _drawing, matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         warnings.filterwarnings("ignore", "Matplotlib currently does not support")
         yield Figure((width, height), layout="constrained")

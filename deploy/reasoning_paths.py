@@ -1,4 +1,4 @@
-"""What `explain` gives: the paths behind a link's score, as data and as a picture."""
+"""What `explain` gives: the paths behind a link's score, as data, as a table and as a picture."""
 
 from __future__ import annotations
 
@@ -6,13 +6,14 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
-import numpy as np
-
 from grsnn.core.arrays import Array
 from grsnn.core.data.readers import relation_label
 from grsnn.core.files import PathLike, atomic_write, format_of, require_writable
+from grsnn.core.notebooks import as_frame, as_html
+from grsnn.core.tables import Table
 
 PICTURES = ("png", "svg", "pdf")
+NEGLIGIBLE = 1e-4  # a smaller change of a score counts as none
 
 
 @dataclass(frozen=True)
@@ -30,20 +31,26 @@ class Hop:
 class ReasoningPath:
     """A chain of facts from a link's head to its tail.
 
-    `importance` is the mean over the hops, so that a path gains nothing by being long.
+    `score_drop` is how far the score falls when these facts are removed; it is negative if they count against
+    the link. `importance` is the mean over the hops, so that a path gains nothing by being long.
     """
 
     importance: float
     entities: list[str]
     hops: list[Hop]
+    score_drop: float
 
 
 @dataclass(frozen=True, eq=False)
 class Explanation:
-    """A link's score, and the paths that most raise it.
+    """A link's score, and the paths that do most to it.
 
-    A `known` link is a fact, whose own edge was taken out. `spikes` has [step, neuron] for each entity
-    on a path, and `entities` are those of the whole graph.
+    A `known` link is a fact, whose own edge was taken out. `score_without_source` comes from what
+    `without_source` names: "background" or "prior". `spikes` and `background` have [step, neuron] for the
+    link's ends and each entity on a path, with the source and without. `entities` are the whole graph's.
+
+    Where no path changes the score alone, `redundant_paths` may have some that stand in for each other.
+    Removing them all lowers the score by `joint_score_drop`.
     """
 
     head: str
@@ -53,49 +60,129 @@ class Explanation:
     known: bool
     paths: list[ReasoningPath]
     spikes: dict[str, Array] = field(repr=False)
-    entities: tuple[str, ...] = field(repr=False, default=())
+    entities: tuple[str, ...] = field(repr=False)
+    score_without_source: float
+    without_source: str
+    background: dict[str, Array] = field(repr=False)
+    redundant_paths: list[ReasoningPath]
+    joint_score_drop: float
+    paths_checked: int
+    arithmetic: str
+    plain: bool = field(repr=False)
+    labels: Mapping[str, str] = field(repr=False)
+
+    @property
+    def depends_on_source(self) -> bool:
+        """Whether the source changes the score at all."""
+        return abs(self.score - self.score_without_source) >= NEGLIGIBLE
+
+    @property
+    def title(self) -> str:
+        """The link, with its score and that without the source."""
+        link = f"({self._label(self.head)}, {self._relation_label(self.relation)}, {self._label(self.tail)})"
+        return f"{link}: score {self.score:.3f}, and {self.score_without_source:.3f} without the source"
+
+    @property
+    def notes(self) -> list[str]:
+        """What a reader must know beside the paths, in sentences."""
+        notes = []
+        if self.known:
+            notes.append("This link is a fact, so its own edge was taken out.")
+        if not self.depends_on_source:
+            notes.append(
+                f"The source does not change this score: it is from the {self.without_source} alone."
+            )
+            return notes
+        if self.score < self.score_without_source:
+            notes.append(f"The source lowers the score that the {self.without_source} gives.")
+        if any(path.score_drop < 0 for path in self.paths):
+            notes.append("A path with a negative drop counts against the link.")
+        if self.head == self.tail:
+            notes.append("The tail is the source itself, so no path is shown.")
+        elif not self.paths_checked:
+            notes.append("The source changes the score, but the score's gradient points to no path.")
+        elif self.redundant_paths:
+            verb = "lowers" if self.joint_score_drop > 0 else "raises"
+            notes.append(
+                "These paths stand in for each other: removing one changes nothing, "
+                f"and removing all {verb} the score by {abs(self.joint_score_drop):.4f}."
+            )
+        elif not self.paths:
+            notes.append(
+                f"Removing the {self.paths_checked} likeliest paths changes nothing; others stand in."
+            )
+        return notes
 
     def to_json(self) -> dict[str, Any]:
-        """What `grsnn explain` prints as JSON: the link, its score and paths, and the back end."""
-        fields = asdict(replace(self, entities=()))
-        del fields["spikes"], fields["entities"]
-        return fields | {"backend": "torch"}
+        """What `grsnn explain` prints as JSON: the link, its scores and paths, and the back end."""
+        keys = "head relation tail score score_without_source without_source depends_on_source known"
+        return {key: getattr(self, key) for key in keys.split()} | {
+            "paths": [asdict(path) for path in self.paths],
+            "redundant_paths": [asdict(path) for path in self.redundant_paths],
+            "joint_score_drop": self.joint_score_drop,
+            "paths_checked": self.paths_checked,
+            "notes": self.notes,
+            "backend": "torch",
+            "arithmetic": self.arithmetic,
+        }
+
+    def to_frame(self) -> Any:
+        """A pandas frame with a row for each path."""
+        rows = [(self._text(path), len(path.hops), path.score_drop, path.importance) for path in self.paths]
+        return as_frame(["path", "hops", "score_drop", "importance"], rows)
+
+    def table(self) -> Table:
+        """The paths, as the terminal and a notebook show them."""
+        rows = [[self._text(path), f"{path.score_drop:.4f}", f"{path.importance:.3f}"] for path in self.paths]
+        rows += [[self._text(path), "together", f"{path.importance:.3f}"] for path in self.redundant_paths]
+        header = ["Path", "Score drop", "Importance"] if rows else []
+        title = f"{self.title} (torch back end, {self.arithmetic})"
+        return Table(title, header, rows, " ".join(self.notes))
+
+    def _repr_html_(self) -> str:
+        return as_html(self.table())
 
     def save_plot(self, path: PathLike, labels: Mapping[str, str] | None = None) -> None:
-        """Draw each path with the spikes along it, as .png, .svg or .pdf. `labels` replace ids."""
+        """Draw the paths as a graph beside their spikes, as .png, .svg or .pdf. `labels` replace ids."""
         require_picture_path(path)
-        picture = _drawn(self, labels or {}, format_of(path, PICTURES))
+        labelled = self if labels is None else replace(self, labels=labels)
+        picture = labelled._picture(format_of(path, PICTURES))
         with atomic_write(path) as file:
             file.write(picture)
+
+    def _picture(self, file_format: str) -> bytes:
+        from grsnn.deploy.path_picture import Route, Row, draw  # Matplotlib is slow to import
+
+        rows = {
+            name: Row(self._label(name), self.spikes[name], self.background[name]) for name in self.spikes
+        }
+        routes = [
+            Route(path.entities, [self._hop_label(hop) for hop in path.hops], path.score_drop)
+            for path in self.paths or self.redundant_paths
+        ]
+        return draw([self.title, *self.notes], (self.head, self.tail), rows, routes, file_format)
+
+    def _label(self, entity: str) -> str:
+        return self.labels.get(entity, entity)
+
+    def _relation_label(self, relation: str) -> str:
+        return relation_label(self.labels, relation, self.entities)
+
+    def _hop_label(self, hop: Hop) -> str:
+        if self.plain:
+            return ""
+        return self._relation_label(hop.relation) + (" (inverse)" if hop.inverse else "")
+
+    def _text(self, path: ReasoningPath) -> str:
+        """A path as "a -parent-> b <-parent- c"."""
+        words = [self._label(path.entities[0])]
+        for hop in path.hops:
+            relation = self._relation_label(hop.relation)
+            words += [f"<-{relation}-" if hop.inverse else f"-{relation}->", self._label(hop.target)]
+        return " ".join(words)
 
 
 def require_picture_path(path: PathLike) -> None:
     """Refuse a path that names no picture format, or cannot be written."""
     format_of(path, PICTURES)
     require_writable(path)
-
-
-def _drawn(explanation: Explanation, labels: Mapping[str, str], file_format: str) -> bytes:
-    """A picture with one spike raster for each path; without a path, one of the link's ends."""
-    from grsnn.deploy import plots  # Matplotlib is slow to import
-
-    ends = [explanation.head, explanation.tail]
-    rasters = [path.entities for path in explanation.paths] or [list(dict.fromkeys(ends))]
-    row_counts = [len(entities) for entities in rasters]
-    height = 0.5 + sum(0.55 * rows + 0.8 for rows in row_counts)
-    with plots.figure(8, height) as figure:
-        head, tail = (plots.label(labels.get(end, end)) for end in ends)
-        relation = plots.label(relation_label(labels, explanation.relation, explanation.entities))
-        figure.suptitle(f"({head}, {relation}, {tail}): logit {explanation.score:.2f}")
-        panels = figure.subplots(len(rasters), squeeze=False, height_ratios=row_counts)[:, 0]
-        for axes, entities in zip(panels, rasters, strict=True):
-            names = [labels.get(entity, entity) for entity in entities]
-            plots.draw_raster(axes, names, np.stack([explanation.spikes[entity] for entity in entities]))
-        for number, (axes, path) in enumerate(zip(panels, explanation.paths, strict=False), 1):
-            axes.set_title(f"Path {number}, importance {path.importance:.3g}", loc="left", fontsize=9)
-            for row, hop in enumerate(path.hops, 1):
-                direction = " (inverse)" if hop.inverse else ""
-                relation = plots.label(relation_label(labels, hop.relation, explanation.entities))
-                text = f" ↓ {relation}{direction}"
-                axes.annotate(text, (1, row), xycoords=("axes fraction", "data"), va="center")
-        return plots.render(figure, file_format)
