@@ -22,7 +22,7 @@ from grsnn.simulate.baselines import baseline_metrics
 
 BINS = 10
 DRAWS = 5  # of the false triples
-PAIRS = 200  # whose relations are ranked
+PAIRS = 150  # whose relations are ranked
 
 
 def calibration_error(probabilities: Array, is_true: Array) -> float:
@@ -32,7 +32,10 @@ def calibration_error(probabilities: Array, is_true: Array) -> float:
 
 
 def falsified(data: Dataset, end: str, random: np.random.Generator) -> Array:
-    """The test triples, with a random entity that is no known answer as their "tail" or "head"."""
+    """The test triples, with a random entity that is no known answer as their tail, head or either."""
+    if end == "either":
+        has_false_head = random.random((len(data.test), 1)) < 0.5
+        return np.where(has_false_head, falsified(data, "head", random), falsified(data, "tail", random))
     known = KnownAnswers(data.graph, data.all_triples())
     queries = np.split(data.graph.queries(data.test), 2)[end == "head"]
     false = data.test.copy()
@@ -54,14 +57,14 @@ def probabilities(path: str) -> None:
     data = runnable.data.holding("test")
     random = np.random.default_rng(1)
     is_true = np.repeat([1, 0], len(data.test))
-    for end, draws in (("tail", DRAWS), ("head", 1)):
-        triples = np.concatenate([data.test, *(falsified(data, end, random) for _ in range(draws))])
+    for end in ("tail", "head", "either"):
+        triples = np.concatenate([data.test, *(falsified(data, end, random) for _ in range(DRAWS))])
         scored = score(runnable, named(data, triples), backend="fast").triples
-        true, *drawn = np.split(np.array([each.probability for each in scored]), draws + 1)
+        true, *drawn = np.split(np.array([each.probability for each in scored]), DRAWS + 1)
         errors = [calibration_error(np.append(true, false), is_true) for false in drawn]
         accuracy = np.mean([(np.append(true, false) > 0.5) == is_true for false in drawn])
         error = f"{np.mean(errors):.3f} (at most {max(errors):.3f})"
-        print(f"{path}, false {end}s: error {error}, accuracy {accuracy:.3f}", flush=True)
+        print(f"{path}, false {end}: error {error}, accuracy {accuracy:.3f}", flush=True)
 
     asked = named(data, random.permutation(data.test)[:PAIRS])
     known = set(named(data, data.all_triples()))

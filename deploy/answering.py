@@ -13,7 +13,7 @@ from grsnn.core.arrays import Array
 from grsnn.core.errors import InputError
 from grsnn.core.files import PathLike
 from grsnn.core.options import spell
-from grsnn.deploy.calibration import LEVEL_SCORES, level_of, scores_pairs
+from grsnn.deploy.calibration import TOP_SCORES, Part, scores_pairs, top_mean
 from grsnn.deploy.options import CALIBRATION, LAYOUT, NEW_ONLY, SYNAPSES, TOP
 from grsnn.deploy.questions import (
     LabelLookup,
@@ -125,6 +125,7 @@ class _Ranking(NamedTuple):
 
     answers: list[Answer]
     tie_continues: bool
+    probability_note: str
     spike_count: int
     spikes: Array | None = None
 
@@ -150,29 +151,32 @@ def _rank_entities(
         count = choice.top + 1 + len(unwanted) if choice.top else len(graph.entities)
         if of_pairs is not None:
             entities, scores = _best_of(of_pairs[run.index], choice.candidates, count)
-            level = 0.0
+            of_the_best = 0.0
         elif choice.candidates is not None:
             every_score = run.scores()
             entities, scores = _best_of(every_score, choice.candidates, count)
-            level = level_of(every_score)
+            of_the_best = top_mean(every_score)
         else:
-            entities, scores = run.top(min(max(count, LEVEL_SCORES), len(graph.entities)))
-            level = level_of(scores)
+            entities, scores = run.top(min(max(count, TOP_SCORES), len(graph.entities)))
+            of_the_best = top_mean(scores)
         is_wanted = ~np.isin(entities, unwanted)
         spikes = run.spikes().swapaxes(1, 2) if keep_spikes else None
-        return entities[is_wanted], scores[is_wanted], level, run.spike_count, spikes
+        return entities[is_wanted], scores[is_wanted], of_the_best, run.spike_count, spikes
 
     rankings = []
     for (source, relation), selected in zip(queries.tolist(), engine.map(queries, select), strict=True):
-        entities, scores, level, spike_count, spikes = selected
+        entities, scores, of_the_best, spike_count, spikes = selected
         ranks, tie_continues = _shared_ranks(scores, choice.top)
-        probabilities = reasoner.probabilities(scores, level, inverse=relation >= len(graph.relations))
+        part: Part = "tail" if relation < len(graph.relations) else "head"
+        probabilities = reasoner.probabilities(scores, of_the_best, part)
         is_known = np.isin(entities, facts.of(source, relation))
         answers = [
             Answer(graph.entities[entities[i]], float(scores[i]), bool(is_known[i]), rank, probabilities[i])
             for i, rank in enumerate(ranks)
         ]
-        rankings.append(_Ranking(answers, tie_continues, spike_count, spikes))
+        rankings.append(
+            _Ranking(answers, tie_continues, reasoner.probability_note(part), spike_count, spikes)
+        )
     return rankings
 
 
@@ -190,9 +194,10 @@ def _rank_relations(reasoner: Reasoner, questions: Sequence[Question], choice: _
     triples = np.array([(each.source, relation, each.target) for each in questions for relation in relations])
     if not len(triples):
         return []
-    scores, probabilities, spike_counts = reasoner.score_triples(triples)
+    part: Part = "relation" if len(relations) > 1 else "end"
+    scores, probabilities, merits, spike_counts = reasoner.judge(triples, part)
+    note = reasoner.probability_note(part)
     is_known = np.array([tail in reasoner.facts.of(head, relation) for head, relation, tail in triples])
-    merits = scores if probabilities[0] is None else np.array(probabilities)
 
     rankings = []
     for rows in np.split(np.arange(len(triples)), len(questions)):
@@ -211,7 +216,7 @@ def _rank_relations(reasoner: Reasoner, questions: Sequence[Question], choice: _
             )
             for row, rank in zip(order, ranks, strict=False)
         ]
-        rankings.append(_Ranking(answers, tie_continues, int(spike_counts[rows].sum())))
+        rankings.append(_Ranking(answers, tie_continues, note, int(spike_counts[rows].sum())))
     return rankings
 
 

@@ -1,13 +1,17 @@
-"""Probabilities from scores, by a logistic regression on validation triples and as many false ones.
+"""Probabilities from scores, by logistic regressions on validation triples and as many false ones.
 
-Training may shift all of a query's scores together, so the regression also sees the query's *level*: the
-mean of its ten best scores. A false triple is a true one whose answer is replaced by a random entity that
-is not known to be an answer.
+A false triple is a true one with a part replaced at random, such that it is not known to be true. Each kind
+of question has its own regression, for the part that it leaves open.
+
+An answer is judged by its score and by the mean of its query's ten best scores, since training may
+shift all of a query's scores together. A whole triple is judged by its log odds as an answer in each
+direction: a query for tails cannot see that the head is one which has no such relation.
 """
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -20,103 +24,165 @@ from grsnn.simulate.engine import Engine, QueryRun
 from grsnn.simulate.evaluation import sample_rows
 from grsnn.simulate.pairs import pair_scores
 
-LEVEL_SCORES = 10
+Part = Literal["tail", "head", "end", "relation"]  # what a false triple has wrong; "end" is either
+
+TOP_SCORES = 10
 FEWEST_TRIPLES = 100  # by default
 MOST_TRIPLES = 500
 EDGE_VISITS = 30_000_000  # what the default lets a network spend that simulates every edge for each query
-NEGATIVES = 16  # for each true triple. They come from its run, and together weigh as much as it does
+FALSE_ANSWERS = 16  # for each true one. They come from its run, and so cost nothing
+FALSE_TRIPLES = 4  # for each true one. They need runs of their own
 
 
 class Calibration(NamedTuple):
-    """The log odds of a triple as a linear function of its score and of its query's level."""
+    """Log odds as a linear function of two features."""
 
-    of_score: float
-    of_level: float
+    first: float
+    second: float
     offset: float
 
-    def probabilities(self, scores: Array, level: Array | float) -> Array:
-        log_odds = self.of_score * scores.astype(float) + self.of_level * np.asarray(level) + self.offset
-        return np.exp(-np.logaddexp(0, -log_odds))
+    def log_odds(self, features: Array) -> Array:
+        """Of `features` [..., 2]."""
+        return self.first * features[..., 0] + self.second * features[..., 1] + self.offset
 
 
-def level_of(scores: Array) -> float:
-    """A query's level, from all of its scores or from `LEVEL_SCORES` or more of the best."""
-    first_kept = max(len(scores) - LEVEL_SCORES, 0)
-    return float(np.sort(np.partition(scores, first_kept)[first_kept:]).mean(dtype=float))
+def probabilities_of(log_odds: Array) -> Array:
+    return np.exp(-np.logaddexp(0, -log_odds))
 
 
 def scores_pairs(engine: Engine) -> bool:
     """Whether a score needs a run from each end of a pair, and so belongs to no one query."""
-    return engine.graph.plain and not getattr(engine.config, "is_quiet", False)
+    return engine.graph.plain and not engine.config.is_quiet
 
 
 def default_triples(config: ModelConfig, data: Dataset) -> int:
-    """How many validation triples to calibrate on, so that it takes a few seconds at most."""
-    if getattr(config, "is_quiet", False):
+    """How many validation triples to calibrate on: fewer where each query simulates a large graph."""
+    if config.is_quiet:
         return MOST_TRIPLES
     return min(max(EDGE_VISITS // len(data.graph.edges), FEWEST_TRIPLES), MOST_TRIPLES)
 
 
-def calibrate(engine: Engine, data: Dataset, count: int, *, inverse: bool) -> Calibration | None:
-    """The calibration for queries that ask for tails, or with `inverse` for heads.
+def top_mean(scores: Array) -> float:
+    """The mean of a query's `TOP_SCORES` best scores, from all of them or from enough of the best."""
+    first_kept = max(len(scores) - TOP_SCORES, 0)
+    return float(np.sort(np.partition(scores, first_kept)[first_kept:]).mean(dtype=float))
 
-    It uses `count` validation triples of `data`, on whose graph `engine` runs. It is None if they allow no
-    false triple.
+
+def answer_features(engine: Engine, queries: Array) -> tuple[Array, Array]:
+    """The score and top mean [row, 2] of each (source, query relation, answer), and its run's spike count.
+
+    Rows with the same source and relation share a run. A pair's score has no query, and 0 for that mean.
     """
-    graph = data.graph
-    triples = sample_rows(data.valid, count)
-    known = KnownAnswers(graph, data.all_triples())
+    features = np.zeros((len(queries), 2))
     if scores_pairs(engine):
-        return _fit(*_pair_examples(engine, triples, known))
-    queries = graph.queries(triples)
-    if not graph.plain:
-        queries = np.split(queries, 2)[inverse]
-    return _fit(*_query_examples(engine, queries, known))
+        features[:, 0], spikes_per_run = pair_scores(engine, queries[:, [0, 2]])
+        return features, np.full(len(queries), round(spikes_per_run))
 
+    distinct, run_of_row = np.unique(queries[:, :2], axis=0, return_inverse=True)
+    run_of_row = run_of_row.ravel()
+    rows_of_run = np.split(np.argsort(run_of_row), np.bincount(run_of_row).cumsum()[:-1])
 
-def _query_examples(engine: Engine, queries: Array, known: KnownAnswers) -> tuple[Array, Array]:
-    """The scores [query, candidate] of each answer and then of its negatives, and each query's level."""
-    entity_count = len(engine.graph.entities)
-    random = np.random.default_rng(0)
-    usable = []
-    candidates = []
-    for source, relation, answer in queries.tolist():
-        excluded = known.of(source, relation)
-        if engine.graph.plain:
-            excluded = np.union1d(excluded, source)
-        if len(excluded) < entity_count:
-            usable.append((source, relation))
-            candidates.append(
-                np.append(answer, draw_entities_except(excluded, entity_count, NEGATIVES, random))
-            )
-
-    def measure(run: QueryRun) -> Array:
+    def read(run: QueryRun) -> int:
+        rows = rows_of_run[run.index]
         scores = run.scores()
-        return np.append(scores[candidates[run.index]], level_of(scores))
+        features[rows, 0] = scores[queries[rows, 2]]
+        features[rows, 1] = top_mean(scores)
+        return run.spike_count
 
-    table = np.reshape(engine.map(np.reshape(usable, (-1, 2)), measure), (-1, NEGATIVES + 2))
-    return table[:, :-1], table[:, -1]
-
-
-def _pair_examples(engine: Engine, links: Array, known: KnownAnswers) -> tuple[Array, Array]:
-    """The scores [link, 2] of each link and of an unlinked pair, and zeros for the levels."""
-    non_links = unlinked_pairs(engine.graph, known, len(links), np.random.default_rng(0))
-    scores, _ = pair_scores(engine, np.concatenate([links, non_links])[:, [0, 2]])
-    return scores.reshape(2, -1).T, np.zeros(len(links))
+    spike_counts = np.array(engine.map(distinct, read))
+    return features, spike_counts[run_of_row]
 
 
-def _fit(scores: Array, level: Array) -> Calibration | None:
-    """The regression on `scores` [query, candidate], of which each row's first is true."""
+def triple_features(both_ways: Array, of_tails: Calibration, of_heads: Calibration) -> Array:
+    """Each triple's lower and higher log odds, from the `answer_features` of its `Graph.queries`."""
+    as_tail, as_head = np.split(both_ways, 2)
+    return np.sort(np.column_stack([of_tails.log_odds(as_tail), of_heads.log_odds(as_head)]), axis=1)
+
+
+class Calibrator:
+    """Fits calibrations to `count` validation triples of `data`, on whose graph `engine` runs.
+
+    A calibration is None where the graph is so full that no false triple can be made.
+    """
+
+    def __init__(self, engine: Engine, data: Dataset, count: int) -> None:
+        self._engine = engine
+        self._graph = data.graph
+        self._true = sample_rows(data.valid, count).astype(np.int64)
+        self._all_true = data.all_triples()
+        self._known = KnownAnswers(data.graph, self._all_true)
+        self._random = np.random.default_rng(0)
+
+    def of_answers(self, *, inverse: bool) -> Calibration | None:
+        """The calibration of `answer_features`, for queries that ask for tails or with `inverse` heads."""
+        if scores_pairs(self._engine):  # each false answer would need a run
+            non_links = unlinked_pairs(self._graph, self._known, len(self._true), self._random)
+            examples = np.stack([self._true, non_links], axis=1)
+        else:
+            queries = np.split(self._graph.queries(self._true), 2)[inverse]
+            examples = self._with_false(queries, lambda query: self._false_answers(query, FALSE_ANSWERS))
+        if not len(examples):
+            return None
+        features, _ = answer_features(self._engine, examples.reshape(-1, 3))
+        fitted = fit(features.reshape(len(examples), -1, 2))
+        return fitted if fitted.first > 0 else _NO_EVIDENCE
+
+    def of_triples(self, part: Part, of_tails: Calibration, of_heads: Calibration) -> Calibration | None:
+        """The calibration of `triple_features`, against triples with a false "end" or "relation"."""
+        examples = self._with_false(self._true, self._false_ends if part == "end" else self._false_relations)
+        if not len(examples):
+            return None
+        both_ways, _ = answer_features(self._engine, self._graph.queries(examples.reshape(-1, 3)))
+        fitted = fit(triple_features(both_ways, of_tails, of_heads).reshape(len(examples), -1, 2))
+        return fitted if fitted.first + fitted.second > 0 else _NO_EVIDENCE
+
+    def _with_false(self, rows: Array, falsify: Callable[[Array], Array | None]) -> Array:
+        """[row, example, 3]: each row that has false ones, and after it those."""
+        false = map(falsify, rows)
+        return np.array(
+            [[row, *others] for row, others in zip(rows, false, strict=True) if others is not None]
+        )
+
+    def _false_answers(self, query: Array, count: int) -> Array | None:
+        excluded = self._known.of(query[0], query[1])
+        if self._graph.plain:
+            excluded = np.union1d(excluded, query[0])
+        return self._replaced(query, 2, excluded, len(self._graph.entities), count)
+
+    def _false_ends(self, triple: Array) -> Array | None:
+        forward, backward = self._graph.queries(triple[None])
+        tails = self._false_answers(forward, FALSE_TRIPLES // 2)
+        heads = self._false_answers(backward, FALSE_TRIPLES // 2)
+        if tails is None or heads is None:
+            return None
+        heads[:, 1] = triple[1]
+        return np.vstack([tails, heads[:, ::-1]])
+
+    def _false_relations(self, triple: Array) -> Array | None:
+        heads, relations, tails = self._all_true.T
+        excluded = np.unique(relations[(heads == triple[0]) & (tails == triple[2])])
+        return self._replaced(triple, 1, excluded, len(self._graph.relations), FALSE_TRIPLES)
+
+    def _replaced(self, row: Array, column: int, excluded: Array, choices: int, count: int) -> Array | None:
+        """`count` copies of `row`, each with a random value in `column` that is not `excluded`."""
+        if len(excluded) >= choices:
+            return None
+        copies = np.tile(row, (count, 1))
+        copies[:, column] = draw_entities_except(excluded, choices, count, self._random)
+        return copies
+
+
+# For a model whose scores tell nothing. They must not be read backwards.
+_NO_EVIDENCE = Calibration(0.0, 0.0, 0.0)
+
+
+def fit(features: Array) -> Calibration:
+    """The regression on `features` [row, example, 2]. A row's first is true, and weighs as the rest."""
     from sklearn.linear_model import LogisticRegression
 
-    if not len(scores):
-        return None
-    width = scores.shape[1]
-    is_true = np.arange(scores.size) % width == 0
-    features = np.column_stack([scores.ravel(), np.repeat(level, width)]).astype(float)
+    rows, examples, _ = features.shape
+    is_true = np.tile(np.arange(examples) == 0, rows)
     regression = LogisticRegression(solver="newton-cholesky")
-    regression.fit(features, is_true, np.where(is_true, 1, 1 / (width - 1)))
-    of_score, of_level = regression.coef_[0].tolist()
-    if of_score <= 0:  # the scores tell nothing, and must not be read backwards
-        return Calibration(0.0, 0.0, 0.0)
-    return Calibration(of_score, of_level, float(regression.intercept_[0]))
+    regression.fit(features.reshape(-1, 2), is_true, np.where(is_true, 1, 1 / (examples - 1)))
+    first, second = regression.coef_[0].tolist()
+    return Calibration(first, second, float(regression.intercept_[0]))

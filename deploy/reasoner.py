@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -17,19 +17,46 @@ from grsnn.core.options import spell
 from grsnn.core.ranking import KnownAnswers
 from grsnn.deploy.added_facts import count_left_out, recompiled, with_facts
 from grsnn.deploy.backends.table import BACKENDS, RUN_BACKEND
-from grsnn.deploy.calibration import Calibration, calibrate, default_triples, level_of, scores_pairs
+from grsnn.deploy.calibration import (
+    Calibration,
+    Calibrator,
+    Part,
+    answer_features,
+    default_triples,
+    probabilities_of,
+    scores_pairs,
+    triple_features,
+)
 from grsnn.deploy.compiling import compile_for_backend
 from grsnn.deploy.engines import engine_for
 from grsnn.deploy.loading import load, model_of
 from grsnn.deploy.options import CALIBRATION
 from grsnn.model.model import Model, data_for
-from grsnn.simulate.engine import Engine, QueryRun
-from grsnn.simulate.pairs import pair_scores
+from grsnn.simulate.engine import Engine
 
-# The calibrations of each model or network that is still in memory, by data set, triples and direction.
+# The calibrations of each model or network that is still in memory, by data set, triples and part.
 _CALIBRATIONS: WeakKeyDictionary[
-    Model | Network, WeakKeyDictionary[Dataset, dict[tuple[int, bool], Calibration | None]]
+    Model | Network, WeakKeyDictionary[Dataset, dict[tuple[int, Part], Calibration | None]]
 ] = WeakKeyDictionary()
+
+_FALSE_TRIPLES = {
+    "tail": "have a random tail",
+    "head": "have a random head",
+    "end": "have a random head or a random tail",
+    "relation": "have a random relation",
+}
+
+
+class Judgement(NamedTuple):
+    """For each of some triples: its tail's score, its probability, and the spikes of its two runs.
+
+    `merits` order the triples as their probabilities do, and are there even without those.
+    """
+
+    scores: Array
+    probabilities: Sequence[float | None]
+    merits: Array
+    spike_counts: Array
 
 
 class Reasoner:
@@ -66,7 +93,6 @@ class Reasoner:
         self._given = given.holding("test")
         self._data = self._given if add is None else with_facts(self._given.graph, add, **reading)
         self.graph = self._data.graph
-        self._could_calibrate = True
 
     @cached_property
     def facts(self) -> KnownAnswers:
@@ -94,40 +120,26 @@ class Reasoner:
             threads=self._threads,
         )
 
-    def score_triples(self, triples: Array) -> tuple[Array, Sequence[float | None], Array]:
-        """The score and the probability of each triple's tail, and the number of spikes in its runs.
+    def judge(self, triples: Array, part: Part) -> Judgement:
+        """Whole triples, each from a query in either direction, against ones with a false `part`."""
+        both_ways, spike_counts = answer_features(self.engine, self.graph.queries(triples))
+        as_tail, as_head = np.split(both_ways, 2)
+        spike_counts = spike_counts.reshape(2, -1).sum(axis=0)
+        calibration = self._calibration(part)
+        if calibration is None:
+            scores, top_means = (as_tail + as_head).T
+            return Judgement(as_tail[:, 0], [None] * len(triples), scores - top_means, spike_counts)
+        features = as_tail if scores_pairs(self.engine) else triple_features(both_ways, *self._of_answers())
+        log_odds = calibration.log_odds(features)
+        return Judgement(as_tail[:, 0], probabilities_of(log_odds).tolist(), log_odds, spike_counts)
 
-        Triples with the same head and relation share a run.
-        """
-        if scores_pairs(self.engine):
-            scores, spikes_per_run = pair_scores(self.engine, triples[:, [0, 2]])
-            spike_counts = np.full(len(triples), round(2 * spikes_per_run))
-            return scores, self.probabilities(scores, 0.0, inverse=False), spike_counts
-
-        queries, query_of_row = np.unique(triples[:, :2], axis=0, return_inverse=True)
-        query_of_row = query_of_row.ravel()
-        rows_of_query = np.split(np.argsort(query_of_row), np.bincount(query_of_row).cumsum()[:-1])
-        scores, levels = np.zeros((2, len(triples)))
-
-        def read_scores(run: QueryRun) -> int:
-            rows = rows_of_query[run.index]
-            every_score = run.scores()
-            scores[rows] = every_score[triples[rows, 2]]
-            levels[rows] = level_of(every_score)
-            return run.spike_count
-
-        spike_counts = np.array(self.engine.map(queries, read_scores))[query_of_row]
-        return scores, self.probabilities(scores, levels, inverse=False), spike_counts
-
-    def probabilities(self, scores: Array, level: Array | float, *, inverse: bool) -> Sequence[float | None]:
-        """The probability for each score, given the `level` of its query, or None if there is no calibration.
-
-        `inverse` says that the query asks for heads.
-        """
-        calibration = self._calibration(inverse)
-        return (
-            [None] * len(scores) if calibration is None else calibration.probabilities(scores, level).tolist()
-        )
+    def probabilities(self, scores: Array, top_mean: float, part: Part) -> Sequence[float | None]:
+        """The probability of each answer to one query for a "tail" or a "head", if there is a calibration."""
+        calibration = self._calibration(part)
+        if calibration is None:
+            return [None] * len(scores)
+        features = np.column_stack([scores, np.full(len(scores), top_mean)])
+        return probabilities_of(calibration.log_odds(features)).tolist()
 
     def provenance(self) -> dict[str, Any]:
         """The fields that every result has. Ask once all queries have run, so that overflows are known."""
@@ -135,9 +147,23 @@ class Reasoner:
             "backend": self.engine.name,
             "arithmetic": self.engine.arithmetic,
             "overflows": self.engine.range_usage.overflows(),
-            "probability_note": self._probability_note(),
             "held_out": count_left_out(self._given, self.graph),
         }
+
+    def probability_note(self, part: Part) -> str:
+        """What the probabilities assume, or why there are none."""
+        if self._calibration_limit == 0:
+            return f"There are no probabilities, because of {spell('calibration', 0)}."
+        if self._validation is None:
+            return "There are no probabilities: the model has no validation triples to calibrate them on."
+        if self._calibration(part) is None:
+            return "There are no probabilities: no validation triple can be changed into a false one."
+        data, count = self._validation
+        false = "are random unlinked pairs" if self.graph.plain else _FALSE_TRIPLES[part]
+        return (
+            f"Probabilities assume as many false triples as true ones, and that those {false}. "
+            f"They were calibrated on validation triples of {data.name} ({count:,})."
+        )
 
     @cached_property
     def _validation(self) -> tuple[Dataset, int] | None:
@@ -148,31 +174,29 @@ class Reasoner:
                 return data, min(count, len(data.valid))
         return None
 
-    def _calibration(self, inverse: bool) -> Calibration | None:
+    @cached_property
+    def _calibration_engine(self) -> Engine:
+        """Every back end gives a network the same scores, so the fastest will do."""
+        assert self._validation is not None
+        return engine_for(self._runnable, self._validation[0], None, threads=self._threads)
+
+    def _calibration(self, part: Part) -> Calibration | None:
         if self._validation is None:
             return None
+        if scores_pairs(self.engine) or (self.graph.plain and part == "head"):
+            part = "tail"  # a link has no direction
         data, count = self._validation
-        made = _CALIBRATIONS.setdefault(self._runnable, WeakKeyDictionary()).setdefault(data, {})
-        if (count, inverse) not in made:
-            # Every back end gives a network the same scores, so the fastest will do.
-            engine = engine_for(self._runnable, data, None, threads=self._threads)
-            made[count, inverse] = calibrate(engine, data, count, inverse=inverse)
-        self._could_calibrate &= made[count, inverse] is not None
-        return made[count, inverse]
+        fitted = _CALIBRATIONS.setdefault(self._runnable, WeakKeyDictionary()).setdefault(data, {})
+        if (count, part) not in fitted:
+            fitted[count, part] = self._fit(Calibrator(self._calibration_engine, data, count), part)
+        return fitted[count, part]
 
-    def _probability_note(self) -> str:
-        """What the probabilities assume, or why there are none."""
-        if self._calibration_limit == 0:
-            return f"There are no probabilities, because of {spell('calibration', 0)}."
-        if self._validation is None:
-            return "There are no probabilities: the model has no validation triples to calibrate them on."
-        if not self._could_calibrate:
-            return (
-                "There are no probabilities: every entity answers the validation queries, so none is false."
-            )
-        data, count = self._validation
-        false = "random unlinked pairs" if self.graph.plain else "with a random entity as the answer"
-        return (
-            f"Probabilities assume as many false triples as true ones, the false ones {false}. "
-            f"They were calibrated on validation triples of {data.name} ({count:,})."
-        )
+    def _fit(self, calibrator: Calibrator, part: Part) -> Calibration | None:
+        if part in ("tail", "head"):
+            return calibrator.of_answers(inverse=part == "head")
+        of_answers = self._of_answers()
+        return calibrator.of_triples(part, *of_answers) if len(of_answers) == 2 else None
+
+    def _of_answers(self) -> list[Calibration]:
+        """The calibrations for tails and for heads, as far as they exist."""
+        return [each for each in (self._calibration("tail"), self._calibration("head")) if each is not None]

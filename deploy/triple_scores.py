@@ -22,7 +22,7 @@ from grsnn.model.model import Model
 
 @dataclass(frozen=True)
 class ScoredTriple:
-    """A triple with the `score` and `probability` of its tail as an answer to its head and relation.
+    """A triple with its `probability`, and the `score` of its tail as an answer to its head and relation.
 
     `known` says whether it is already a fact of the graph.
     """
@@ -122,8 +122,8 @@ def score(
 ) -> ScoredTriples:
     """Score `triples`: a file, or (head, relation, tail) in a list, an array or a data frame.
 
-    A triple gets the score and probability that `run` gives its tail, when asked about its head and
-    relation. The options are those of `run_many`.
+    A triple's score is the one that `run` gives its tail. Its probability draws on the query for its head
+    too, since either end may be the wrong one. The options are those of `run_many`.
     """
     reading = {"columns": columns, "encoding": encoding, "delimiter": delimiter}
     reasoner = Reasoner(
@@ -140,7 +140,7 @@ def score(
     lookup = LabelLookup(reasoner.graph, labels or {})
     rows = resolve_triples(lookup, triples, **reading)
 
-    scores, probabilities, _ = reasoner.score_triples(rows)
+    scores, probabilities, *_ = reasoner.judge(rows, "end")
     entities = reasoner.graph.entities
     relations = reasoner.graph.relations
     scored = [
@@ -149,6 +149,7 @@ def score(
     ]
     return ScoredTriples(
         triples=scored,
+        probability_note=reasoner.probability_note("end"),
         **reasoner.provenance(),
         entity_labels=lookup.labels,
         relation_labels={name: relation_label(lookup.labels, name, entities) for name in relations},

@@ -12,7 +12,7 @@ from samples import awkward_graph, changed, lively_model
 from grsnn.compile import compile_model, load_network
 from grsnn.core import Dataset, InputError
 from grsnn.deploy import run, run_many, score
-from grsnn.deploy.calibration import _fit
+from grsnn.deploy.calibration import Calibration, fit
 
 V1 = Path(__file__).parents[1] / "formats" / "v1"
 MODEL, NETWORK = V1 / "model.pt", V1 / "model.grsnn"
@@ -45,22 +45,23 @@ def test_a_triple_scores_what_run_gives_its_tail(grsnn, network):
     for row in found["triples"]:
         answers = run(network, row["head"], row["relation"], top=0, backend="fast").answers
         (answer,) = (answer for answer in answers if answer.entity == row["tail"])
-        assert (row["score"], row["probability"]) == (answer.score, answer.probability)
-    assert "as many false triples" in found["probability_note"]
+        assert row["score"] == answer.score
+    assert "a random head or a random tail" in found["probability_note"]
     frame = score(network, pd.read_csv("asked.csv"), backend="fast").to_frame()
     pd.testing.assert_frame_equal(pd.read_csv("scores.csv"), frame)
     assert fact[0] in grsnn("score", NETWORK, "--triples", "asked.csv", *FAST).out
 
 
-def test_relations_are_ranked_by_the_probability_of_their_triples(grsnn, network):
+def test_relations_are_ranked_by_probability(grsnn, network):
     pair = ("--head", "Ben Oak", "--tail", "Rosa Oak")
     found = grsnn("run", NETWORK, *pair, *FAST, "--top", 0, "--json").json
     triples = [("Ben Oak", relation, "Rosa Oak") for relation in network.graph.relations]
-    scored = sorted(score(network, triples, backend="fast").triples, key=lambda each: -each.probability)
+    scores = {each.relation: each.score for each in score(network, triples, backend="fast").triples}
     assert found["relation"] is None
-    assert [(each["relation"], each["score"], each["probability"]) for each in found["answers"]] == [
-        (each.relation, each.score, each.probability) for each in scored
-    ]
+    assert {each["relation"]: each["score"] for each in found["answers"]} == scores
+    probabilities = [each["probability"] for each in found["answers"]]
+    assert probabilities == sorted(set(probabilities), reverse=True)
+    assert "a random relation" in found["probability_note"]
     assert grsnn("run", NETWORK, *pair, *FAST).out.startswith("(Ben Oak, ?, Rosa Oak)")
 
     head, relation, tail = named(network.graph, network.graph.triples)[0]
@@ -147,27 +148,35 @@ def test_without_validation_triples_there_is_no_probability():
 
 
 def test_calibration_finds_the_true_odds_whatever_each_querys_shift():
-    """True scores are N(2, 1) and false ones N(0, 1) above the level, so the log odds are 2 x - 2."""
+    """True scores are N(2, 1) and false ones N(0, 1) above the shift, so the log odds are 2 x - 2."""
     random = np.random.default_rng(0)
-    levels = random.normal(0, 5, 2000)
-    scores = levels[:, None] + random.normal(size=(2000, 17)) + 2 * (np.arange(17) == 0)
-    assert _fit(scores, levels) == pytest.approx((2, -2, -2), abs=0.15)  # three standard errors
-    assert _fit(-scores, -levels).probabilities(scores[0], levels[0]).tolist() == [0.5] * 17
+    shifts = np.tile(random.normal(0, 5, (2000, 1)), 17)
+    scores = shifts + random.normal(size=shifts.shape) + 2 * (np.arange(17) == 0)
+    assert fit(np.dstack([scores, shifts])) == pytest.approx((2, -2, -2), abs=0.15)  # three standard errors
 
 
-def test_probabilities_are_calibrated_on_unseen_triples(trained):
-    """The family has few test triples, so each stands against the mean of all its false tails."""
+def test_scores_that_mislead_give_even_odds(monkeypatch):
+    monkeypatch.setattr("grsnn.deploy.calibration.fit", lambda _: Calibration(-1.0, 0.5, 0.0))
+    answers = run(lively_model(awkward_graph(0)), "e1", "r0").answers
+    assert {answer.probability for answer in answers} == {0.5}
+
+
+@pytest.mark.parametrize("column", [0, 2], ids=["false heads", "false tails"])
+def test_probabilities_are_calibrated_on_unseen_triples(trained, column):
+    """The family has few test triples, so each stands against the mean of many false ones."""
     network = load_network(trained / "model.grsnn")
-    true = set(named(network.graph, network.data.all_triples()))
-    of_true, of_false = [], []
-    for head, relation, tail in named(network.graph, network.data.test):
-        answers = run(network, head, relation, top=0, backend="fast").answers
-        of_true += [each.probability for each in answers if each.entity == tail]
-        of_false.append(
-            np.mean([each.probability for each in answers if (head, relation, each.entity) not in true])
-        )
-    assert np.mean(of_true) > 0.7 > 0.3 > np.mean(of_false)
-    assert np.mean(of_true + of_false) == pytest.approx(0.5, abs=0.1)
+    data = network.data
+    changed_triples = np.repeat(data.test, 8, axis=0)
+    changed_triples[:, column] = np.random.default_rng(0).integers(
+        len(data.graph.entities), size=8 * len(data.test)
+    )
+    false = sorted(set(named(data.graph, changed_triples)) - set(named(data.graph, data.all_triples())))
+    of_true, of_false = (
+        np.mean([each.probability for each in score(network, triples, backend="fast").triples])
+        for triples in (named(data.graph, data.test), false)
+    )
+    assert of_true > 0.7 > 0.3 > of_false
+    assert (of_true + of_false) / 2 == pytest.approx(0.5, abs=0.1)
 
 
 def test_a_plain_graphs_pair_has_one_probability():
