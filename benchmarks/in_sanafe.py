@@ -1,6 +1,6 @@
 """A placed network in SANA-FE's model of Loihi 1, beside our spikes, energy and latency at the same costs.
 
-pip install sanafe==2.2.13   # it is GPL, so grsnn does not depend on it; other versions count delays otherwise
+pip install sanafe==2.2.13   # GPL, so no dependency of grsnn; other versions count delays otherwise
 python benchmarks/in_sanafe.py [MODEL]
 """
 
@@ -78,7 +78,9 @@ def build(network: Network, circuit: Circuit) -> Any:
             neuron.map_to_core(cores[core])
         return made
 
-    def connect(senders: Any, receivers: Any, pairs: tuple[np.ndarray, ...], weights: Any, delays: Any) -> None:
+    def connect(
+        senders: Any, receivers: Any, pairs: tuple[np.ndarray, ...], weights: Any, delays: Any
+    ) -> None:
         count = len(pairs[0])
         attributes = {
             "weight": np.broadcast_to(weights, count).astype(float).tolist(),
@@ -133,7 +135,9 @@ def ours(network: Network, counter: Counter, source: int, relation: int) -> Outc
     counts, traffic = counter.events(spikes, source, relation)
     counted = price(network, dict(zip(COUNTS, counts.T[:, None], strict=True)), np.array([relation]), costs)
     energy = counted.total_energy_mj - counted.components_mj["head"].mean
-    return Outcome(spikes, traffic.synaptic_ops.sum(), energy, Work.of(traffic, costs.constants).steps.sum() / 1e3)
+    return Outcome(
+        spikes, traffic.synaptic_ops.sum(), energy, Work.of(traffic, costs.constants).steps.sum() / 1e3
+    )
 
 
 def compare(network: Network) -> str:

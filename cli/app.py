@@ -9,6 +9,7 @@ import typer
 
 from grsnn import __version__
 from grsnn.cli.commands import (
+    build,
     compile_,
     demo,
     energy,
@@ -31,6 +32,7 @@ from grsnn.core.text import printable
 
 COMMANDS: dict[str, Any] = {
     "demo": demo.demo,
+    "build": build.build,
     "inspect": inspect.inspect,
     "train": train.train,
     "evaluate": evaluate.evaluate,
@@ -59,7 +61,7 @@ def _root(
 ) -> None:
     """Train a spiking graph reasoner, compile it to Lava, verify it, and estimate its energy.
 
-    Start with: grsnn demo
+    Start with: grsnn demo, and then grsnn build on a graph of your own.
     """
 
 

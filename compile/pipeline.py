@@ -47,7 +47,7 @@ def compile_model(
     """
     TARGET.checked(target)
     MAPPING.checked(mapping)
-    chips = _checked_chips(chips, target)
+    chips = checked_chips(chips, target)
     fan_in = FAN_IN.checked(fan_in)
     if output is not None:
         require_writable(output, model, graph, target_file)
@@ -79,7 +79,8 @@ def compile_model(
     return network
 
 
-def _checked_chips(chips: int | None, target: str) -> int | None:
+def checked_chips(chips: int | None, target: str) -> int | None:
+    """The limit on chips, which only a placed network can have."""
     chips = CHIPS.checked(chips)
     if chips is not None and target != "loihi2":
         raise InputError(f"{spell('chips')} applies to {spell('target', 'loihi2')} only.", parameter="chips")

@@ -23,7 +23,8 @@ class Dataset:
 
     With `inductive`, testing happens on that second data set, which has other entities and the same
     relations. `listed` is the number of distinct edges as the files gave them, before the pairs of a plain
-    graph were merged. `notes` says what was read, merged and skipped; it is not saved.
+    graph were merged. `notes` says what was read, merged and skipped, and `was_split` whether
+    loading held out some of the facts that were given; neither is saved.
     """
 
     name: str
@@ -33,6 +34,7 @@ class Dataset:
     inductive: Dataset | None = None
     listed: int | None = None
     notes: tuple[str, ...] = ()
+    was_split: bool = False
 
     def __post_init__(self) -> None:
         for split in SPLITS:

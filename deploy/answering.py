@@ -101,7 +101,7 @@ def run_many(
     provenance = reasoner.provenance()
     return [
         Reply(
-            *question.triple,
+            **dict(zip(("head", "relation", "tail"), question.triple, strict=True)),
             **next(of_entities if question.target is None else of_relations)._asdict(),
             **provenance,
             entities=reasoner.graph.entities,

@@ -1,7 +1,5 @@
 """`grsnn run`."""
 
-from collections.abc import Mapping
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -11,18 +9,12 @@ from grsnn.cli.terminal import say, show, show_json
 from grsnn.cli.warnings import warn_of_overflows
 from grsnn.core import progress
 from grsnn.core.errors import InputError
-from grsnn.core.tables import Table
 from grsnn.deploy.backends.table import RUN_BACKEND
 from grsnn.deploy.options import LAYOUT, NEW_ONLY, SYNAPSES, TOP
 
 if TYPE_CHECKING:
     from grsnn.deploy.replies import Reply
     from grsnn.deploy.triple_scores import ScoredTriples
-
-
-def reply_table(reply: "Reply", labels: Mapping[str, str]) -> Table:
-    """The answers to one question, under the question itself."""
-    return replace(reply, labels=labels).table()
 
 
 def note_caveats(result: "Reply | ScoredTriples") -> None:

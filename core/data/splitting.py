@@ -32,6 +32,7 @@ def to_dataset(listing: Listing, *, seed: int, split: bool) -> Dataset:
     _separate(parts, listing.name, notes)
     if not len(parts["train"]):
         raise InputError(f"{listing.name} has no edges to learn from besides self-loops and held-out ones.")
+    facts_given = len(parts["train"])
     if split:
         missing = [name for name in (["valid"] if listing.splits else SPLITS) if name not in parts]
         _hold_out(parts, missing, seed, notes)
@@ -41,7 +42,15 @@ def to_dataset(listing: Listing, *, seed: int, split: bool) -> Dataset:
     no_keys = np.empty(0, np.int64)
     train, valid, test = (_triples(listing, parts.pop(name, no_keys)) for name in ("train", *SPLITS))
     graph = Graph(entities, relations, train, listing.plain)
-    return Dataset(listing.name, graph, valid, test, listed=listed, notes=tuple(notes))
+    return Dataset(
+        listing.name,
+        graph,
+        valid,
+        test,
+        listed=listed,
+        notes=tuple(notes),
+        was_split=len(train) < facts_given,
+    )
 
 
 def _sorted(names: Sequence[str]) -> tuple[tuple[str, ...], Array]:

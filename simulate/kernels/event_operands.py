@@ -35,8 +35,8 @@ class Bundles(NamedTuple):
     neighbour: EntityIds  # [edge]
     reverse_type: Array  # [edge type]
     # The rest count only the edges that are not hidden.
-    count: Array  # [bundle]
-    log_count: Array  # [bundle]: log(1 + count)
+    size: Array  # [bundle]
+    log_size: Array  # [bundle]: log(1 + size)
     degree: Array  # [entity]
     level: Array  # [entity]: the degree's level, by which hubs are scaled
 

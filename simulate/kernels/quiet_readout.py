@@ -59,7 +59,7 @@ def describe(
         profile = fma(load(sizes, head.profile, types + 1), degree == 0, profile)
         for bundle in range(graph.first[entity], graph.first[entity + 1]):
             column = load(sizes, head.profile, item(graph.type, bundle))
-            profile = fma(column, item(graph.log_count, bundle), profile)
+            profile = fma(column, item(graph.log_size, bundle), profile)
         row = PROFILE_ROWS * index
         store(out, row, larger(profile, 0))
 
@@ -88,7 +88,7 @@ def prior(
     score = total(load(sizes, profiles, PROFILE_ROWS * row) * load(sizes, head.preference, relation))
     affinities = relation * len(graph.reverse_type)
     for bundle in range(item(graph.first, entity), item(graph.first, entity + 1)):
-        score += item(head.affinity, affinities + item(graph.type, bundle)) * item(graph.log_count, bundle)
+        score += item(head.affinity, affinities + item(graph.type, bundle)) * item(graph.log_size, bundle)
     return score
 
 

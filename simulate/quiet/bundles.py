@@ -25,8 +25,8 @@ def bundles_of(edges: Edges) -> Bundles:
         type=edge_type.astype(np.int32),
         neighbour=edges.source[order].astype(np.int32),
         reverse_type=edges.reverse_type.astype(np.int32),
-        count=count,
-        log_count=np.log1p(count).astype(np.float32),
+        size=count,
+        log_size=np.log1p(count).astype(np.float32),
         degree=edges.degree.astype(np.int32),
         level=degree_levels(edges.degree),
     )

@@ -1,6 +1,8 @@
 """The commands and code in the README and the manual."""
 
+import ast
 import importlib
+import json
 import re
 import shlex
 from pathlib import Path
@@ -54,6 +56,19 @@ def test_the_readme_the_tutorial_and_the_api_page(grsnn):
     names = {}
     exec("\n".join(blocks("docs/python.md", "python")), names)
     assert names["logits"].shape == (1, len(names["graph"].entities))
+
+
+def test_the_notebook_runs_and_shows_tables(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    notebook = json.loads((ROOT / "docs/examples/from_a_data_frame.ipynb").read_text("utf-8"))
+    names = {}
+    for cell in notebook["cells"]:
+        if cell["cell_type"] == "code":
+            *statements, shown = ast.parse("".join(cell["source"])).body
+            exec(ast.unparse(ast.Module(statements, [])), names)
+            assert "<table" in eval(ast.unparse(shown), names)._repr_html_()
+    parents = {tail for *asked, tail in names["rows"] if asked == ["Bo Willow", "parent"]}
+    assert {answer.entity for answer in names["reply"].answers[:2]} == parents
 
 
 @pytest.mark.parametrize("package", ["core", "train", "compile", "deploy", "energy"])

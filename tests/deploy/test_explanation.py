@@ -41,7 +41,7 @@ def without(graph, path):
 
 
 def one_neuron_each(triples, **parameters):
-    """`chain`'s neurons on another graph: the source fires at once, and a spike makes the next entity fire."""
+    """`chain`'s neurons on another graph: the source fires at once, and a spike fires the next entity."""
     model = changed(chain(1), head__hidden__weight=1.0, head__output__weight=1.0, **parameters)
     return replace(model, data=Dataset("sample", graph_of(triples)))
 

@@ -39,12 +39,12 @@ def finished(process):
     return json.loads(out)
 
 
-def test_two_processes_make_the_update_of_one(trained, tmp_path):
-    finished(
-        torchrun("train", trained / "family.tsv", "-o", tmp_path / "two.pt", "--steps", 1, "--json", *OPTIONS)
-    )
+@pytest.mark.parametrize("variant", ["delay", "quiet"])
+def test_two_processes_make_the_update_of_one(trained, tmp_path, variant):
+    options = ["--variant", variant, "--steps", 1, "--json", *OPTIONS]
+    finished(torchrun("train", trained / "family.tsv", "-o", tmp_path / "two.pt", *options))
     two = load_model(tmp_path / "two.pt")
-    one = train(trained / "family.tsv", steps=1, neurons=8, negatives=8)
+    one = train(trained / "family.tsv", variant=variant, steps=1, neurons=8, negatives=8)
     for name, moment in one.resume.items():  # after one step Adam's moments are the gradient and its square
         np.testing.assert_allclose(
             two.resume[name], moment, atol=1e-4 * np.abs(moment).max(), rtol=0, err_msg=name

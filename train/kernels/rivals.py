@@ -72,7 +72,7 @@ def count_edge_types(graph: Bundles, entities: EntityIds, out: Array) -> None:
     """Write into zeros [entity, edge type] the number of each one's edges that are not hidden."""
     for row in range(len(entities)):
         for bundle in range(graph.first[entities[row]], graph.first[entities[row] + 1]):
-            out[row, graph.type[bundle]] = graph.count[bundle]
+            out[row, graph.type[bundle]] = graph.size[bundle]
 
 
 @part

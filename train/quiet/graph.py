@@ -45,9 +45,9 @@ class TrainingGraph:
 
     def _recount(self, bundles: Array, targets: Array, change: int) -> None:
         graph = self.bundles
-        np.add.at(graph.count, bundles, change)
+        np.add.at(graph.size, bundles, change)
         np.add.at(graph.degree, targets, change)
-        graph.log_count[bundles] = np.log1p(graph.count[bundles])
+        graph.log_size[bundles] = np.log1p(graph.size[bundles])
         graph.level[targets] = degree_levels(graph.degree[targets])
 
     def neighbours(self, entity: int) -> Array:

@@ -14,6 +14,9 @@ from grsnn.simulate.quiet.scorer import head_weights
 from grsnn.train.kernels import rivals
 from grsnn.train.quiet.propagator import EventPropagator, Simulation
 
+PLAIN_SHARPNESS = 0.3
+PLAIN_LOSS = 1
+
 
 class QuietObjective:
     """The cross-entropy of each answer among all entities, estimated from `negatives` rivals."""
@@ -22,6 +25,7 @@ class QuietObjective:
         self.propagator = propagator
         self.module = propagator.module
         self._negatives = negatives
+        self._is_plain = propagator.graph.graph.plain
         entities = len(propagator.graph.graph.entities)
         self._row_of = np.full(entities, -1, np.int32)
         self._listed = np.zeros(entities, np.int32)
@@ -40,8 +44,7 @@ class QuietObjective:
         trains = torch.tensor(unpack(candidates.trains, self.module.config.neurons), dtype=torch.float32)
         trains.requires_grad_()
         scores = self.score(simulation.queries, candidates.entities, trains)
-        estimates = scores - torch.tensor(candidates.log_chances)
-        loss = (estimates.logsumexp(dim=1) - scores[:, 0]).sum()
+        loss = self._loss(scores, torch.tensor(candidates.log_chances))
         (loss / batch_size).backward()
 
         assert trains.grad is not None
@@ -56,6 +59,14 @@ class QuietObjective:
             [torch.from_numpy(gradient / batch_size) for gradient in gradients.values()],
         )
         return loss.item() / batch_size
+
+    def _loss(self, scores: Tensor, log_chances: Tensor) -> Tensor:
+        """The sum over queries, from each one's answer and rivals [query, candidate]."""
+        if not self._is_plain:
+            return ((scores - log_chances).logsumexp(dim=1) - scores[:, 0]).sum()
+        shares = (-log_chances[:, 1:]).softmax(dim=1).nan_to_num()  # a query may have no rival at all
+        softplus = torch.nn.functional.softplus
+        return PLAIN_LOSS * (softplus(-scores[:, 0]).sum() + (shares * softplus(scores[:, 1:])).sum())
 
     def score(self, queries: Array, entities: Array, trains: Tensor) -> Tensor:
         """The head's scores of `entities` [query, candidate], on the graph as it is now."""
@@ -73,6 +84,9 @@ class QuietObjective:
         graph = propagator.graph.bundles
         config = self.module.config
         head = head_weights(sizes, config, self.module.parameter_arrays(copy=False))
+        if self._is_plain:
+            for weights in (head.preference, head.affinity, head.output):  # each score is linear in these
+                weights *= PLAIN_SHARPNESS
         pool, pool_log_chances = propagator.graph.pool(pool_uniform)
         described = rivals.Described(self._row_of, self._profiles, pool, pool_log_chances)
         shape = (len(simulation.runs), 1 + self._negatives)

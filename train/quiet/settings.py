@@ -19,6 +19,8 @@ MANY_FACTS = 50_000  # from which on batches are larger
 RARELY_LINKED = 0.02  # the share of validation pairs that a fact joins, below which training hides all such
 BUDGET_FACTOR = 170
 LEAST_BUDGET = 50_000
+SOURCE_OPERATIONS = 1000  # for each edge of the source: what some 40 of its own spikes cost
+FACTS_PER_HIDDEN = 8
 # Settings that the quiet variant has no use for, with the only values that it takes.
 _FIXED = {"loss": "softmax", "subgraph": None, "spike_penalty": 0, "temperature": 1}
 
@@ -39,7 +41,7 @@ def quiet_settings(data: Dataset, given: Mapping[str, Any]) -> dict[str, Any]:
         )
     neurons = ModelConfig(neurons=given.get("neurons", ModelConfig.neurons)).neurons
     return {
-        "batch_size": 64 if len(data.graph.triples) >= MANY_FACTS else 32,
+        "batch_size": _batch_size(len(data.graph.triples)),
         "learning_rate": 0.01,
         "delay_learning_rate": 0.003,
         "negatives": 32,
@@ -55,8 +57,17 @@ def default_budget(graph: Graph, neurons: int) -> int:
     """Operations a query. More edges, and more to an entity, give more paths that are worth following."""
     edges = len(graph.edges)
     mean_degree = edges / len(graph.entities)
-    at_default_width = max(LEAST_BUDGET, BUDGET_FACTOR * math.sqrt(edges) * mean_degree)
+    # A query's source is an end of a fact, so it is a hub more often than an entity is.
+    source_degree = float(np.square(graph.edges.degree, dtype=float).sum()) / max(edges, 1)
+    at_default_width = max(
+        LEAST_BUDGET, BUDGET_FACTOR * math.sqrt(edges) * mean_degree, SOURCE_OPERATIONS * source_degree
+    )
     return math.ceil(at_default_width * (neurons / ModelConfig.neurons) ** 2)
+
+
+def _batch_size(facts: int) -> int:
+    """A batch's facts are hidden while it runs, so a small graph needs small batches to keep its paths."""
+    return 64 if facts >= MANY_FACTS else max(1, min(32, facts // FACTS_PER_HIDDEN))
 
 
 def _linked_share(data: Dataset) -> float:

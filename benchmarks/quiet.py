@@ -1,0 +1,171 @@
+"""The quiet network's results: each row is one compiled network. Resumable.
+
+python benchmarks/quiet.py [networks] [parts] [budgets] [--only DATA ...] [--threads N] [--finished]
+"""
+
+from __future__ import annotations
+
+import argparse
+import json
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+from unittest import mock
+
+import numpy as np
+from experiments import FOLDER, markdown, publish
+
+from grsnn.compile import compile_model
+from grsnn.core.files import write_text
+from grsnn.core.text import joules, with_prefix
+from grsnn.deploy import evaluate, verify
+from grsnn.energy import estimate_energy
+from grsnn.model import hubs
+from grsnn.model.quiet_head import QuietHead
+from grsnn.train import Model, load_model, train
+
+ENERGY_QUERIES = 256
+VERIFIED_QUERIES = 2
+SHORT_STEPS = 1000
+
+
+@contextmanager
+def without_prior() -> Iterator[None]:
+    """Keep the prior, and the profile that it rests on, at 0."""
+    construct = QuietHead.__init__
+
+    def construct_without(head: QuietHead, *arguments: Any) -> None:
+        construct(head, *arguments)
+        for parameter in (head.affinity, *head.profile.parameters()):
+            parameter.data.zero_()
+            parameter.requires_grad_(False)
+
+    with mock.patch.object(QuietHead, "__init__", construct_without):
+        yield
+
+
+@contextmanager
+def without_scaling() -> Iterator[None]:
+    """Give every degree the factors of a small one."""
+    with mock.patch.object(hubs, "_nearest", lambda values: np.zeros(values.shape, np.int32)):
+        yield
+
+
+@dataclass(frozen=True)
+class QuietRun:
+    """One training run of the quiet network, with all that was given to it; perhaps `without` a part."""
+
+    data: str
+    options: dict[str, Any] = field(default_factory=dict)
+    without: Callable[[], Any] | None = None
+
+    def path(self, suffix: str) -> Path:
+        words = ["quiet", self.data, *(f"{name}={value}" for name, value in self.options.items())]
+        return FOLDER / ("_".join(words + ([self.without.__name__] if self.without else [])) + suffix)
+
+    def model(self, threads: int | None = None) -> Model:
+        """The trained model, from its file or else by training it now."""
+        path = self.path(".pt")
+        if path.exists() and (model := load_model(path)).training["finished"]:
+            return model
+        FOLDER.mkdir(exist_ok=True)
+        print(f"Training {path.stem}", flush=True)
+        return train(self.data, path, variant="quiet", resume=True, threads=threads, **self.options)
+
+    def figures(self, threads: int | None, *, verified: bool = False) -> dict[str, Any]:
+        """The figures of the compiled network. They are measured once, and then read from a file."""
+        if not self.path(".json").exists():
+            with ExitStack() as changes:
+                if self.without:
+                    changes.enter_context(self.without())
+                write_text(self.path(".json"), json.dumps(measure(self.model(threads), threads, verified)))
+        return json.loads(self.path(".json").read_text())
+
+
+def measure(model: Model, threads: int | None, verified: bool) -> dict[str, Any]:
+    """Compile for Loihi 2, and evaluate on all test triples."""
+    network = compile_model(model, threads=threads)
+    evaluation = evaluate(network, threads=threads)
+    counted = estimate_energy(network, ENERGY_QUERIES, threads=threads, evaluation=evaluation).counted
+    assert counted is not None
+    return {
+        "score": evaluation.score,
+        "float_score": evaluate(model, threads=threads).score,
+        "valid_score": model.training["valid_score"],
+        "valid_prior": model.training["prior_score"],
+        "overflows": sum(evaluation.overflows.values()),
+        "edges_dropped": network.report["hubs"]["edges_dropped"],
+        "operations": counted.synaptic_ops,
+        "energy_mj": counted.total_energy_mj,
+        "cores": network.report["cores"],
+        "steps": model.training["steps"],
+        "minutes": model.training["seconds"] / 60,
+        "prior": network.report["prior"],
+        "verify": verify(network, VERIFIED_QUERIES, threads=threads).to_json() if verified else None,
+    }
+
+
+def timed(data: str, minutes: float, seeds: int = 1) -> list[QuietRun]:
+    return [QuietRun(data, {"minutes": minutes, "seed": seed}) for seed in range(seeds)]
+
+
+def short(data: str, without: Callable[[], Any] | None = None, **options: Any) -> list[QuietRun]:
+    return [QuietRun(data, {"steps": SHORT_STEPS} | options, without)]
+
+
+# Each table's rows: a label, and the runs whose mean the row gives.
+TABLES: dict[str, dict[str, list[QuietRun]]] = {
+    "networks": {
+        "wn18rr": timed("wn18rr", 15),
+        "fb15k-237": timed("fb15k-237", 20),
+        **{name: timed(name, 2, seeds=3) for name in ("wn18rr-v1", "fb237-v1")},
+        **{f"{family}-v{n}": timed(f"{family}-v{n}", 2) for family in ("wn18rr", "fb237") for n in (2, 3, 4)},
+        **{name: timed(name, 1) for name in ("cora", "citeseer")},
+        "pubmed": timed("pubmed", 2),
+    },
+    "parts": {
+        "All": short("fb237-v1"),
+        "Without the prior": short("fb237-v1", without_prior),
+        "With every delay 2": short("fb237-v1", min_delay=2, max_delay=2),
+        "Without scaling hubs": short("fb237-v1", without_scaling),
+    },
+    "budgets": {f"{budget:,}": short("fb237-v1", spike_budget=budget) for budget in (5_000, 20_000, 400_000)},
+}
+HEADER = ["", "Steps", "Minutes", "Score", "In floats", "Operations", "Energy", "Cores", "Overflows"]
+
+
+def row(label: str, found: list[dict[str, Any]]) -> list[object]:
+    def mean(key: str) -> float:
+        return float(np.mean([figures[key] for figures in found]))
+
+    length = [round(mean("steps")), f"{mean('minutes'):.0f}"]
+    costs = [with_prefix(mean("operations"), ""), joules(mean("energy_mj")), round(mean("cores"))]
+    return [label, *length, mean("score"), mean("float_score"), *costs, round(len(found) * mean("overflows"))]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("tables", nargs="*", default=list(TABLES))
+    parser.add_argument("--only", nargs="+", metavar="DATA", help="train only these benchmarks")
+    parser.add_argument("--threads", type=int)
+    parser.add_argument("--finished", action="store_true", help="train nothing; tabulate what is finished")
+    asked = parser.parse_args()
+
+    def is_wanted(run: QuietRun) -> bool:
+        return run.path(".json").exists() or (not asked.finished and run.data in (asked.only or [run.data]))
+
+    tables = []
+    for title in asked.tables:
+        rows = []
+        for index, (label, runs) in enumerate(TABLES[title].items()):
+            is_headline = title == "networks" and index < 4
+            found = [run.figures(asked.threads, verified=is_headline) for run in runs if is_wanted(run)]
+            rows += [row(label, found)] if found else []
+        tables.append(markdown(title.capitalize(), HEADER, rows))
+    publish("quiet", tables)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,89 @@
+"""`build`: from a graph to a verified network and its report, and what it does with an earlier run."""
+
+import numpy as np
+import pytest
+
+import grsnn as package
+from grsnn.compile import load_network
+from grsnn.core import load_data
+from grsnn.core.data.families import family_facts
+from grsnn.core.progress import reporting_to
+from grsnn.train import load_model, train
+from grsnn.train.settings import Budget, TrainingConfig
+from grsnn.workflow.folder import can_resume
+
+FACTS = family_facts("Oak", 0)
+
+
+def notes_of(events):
+    return "\n".join(event.detail for event in events if event.task == "Note")
+
+
+def test_a_file_becomes_one_verified_network_and_another_with_all_its_facts(grsnn, trained, tmp_path):
+    built = grsnn("build", trained / "family.tsv", "-o", "out", "--steps", 150, "--json").json
+    files = ["all-facts.grsnn", "model.grsnn", "model.pt", "report.html"]
+    assert sorted(path.name for path in (tmp_path / "out").iterdir()) == files
+    assert built["verify"]["passed"]
+    assert built["verify"]["spikes_beyond_source"] > 0
+    assert built["compile"]["chips"] == 1
+    assert built["energy"]["counted"]["synaptic_ops"] > 0
+
+    baselines = built["evaluate"]["baselines"]
+    assert baselines.keys() == {"popularity", "rules", "pagerank", "prior"}
+    assert built["evaluate"]["mrr"] > baselines["prior"]["mrr"] + 0.2
+    assert built["evaluate"]["mrr"] == grsnn("evaluate", "out/model.grsnn", "--json").json["mrr"]
+    tested, for_use = (load_network(tmp_path / "out" / name) for name in ("model.grsnn", "all-facts.grsnn"))
+    assert len(tested.graph.triples) < len(for_use.graph.triples) == len(FACTS)
+
+
+def test_an_interrupted_build_goes_on_to_the_model_of_an_unbroken_one(tmp_path):
+    def interrupt(event):
+        if event.task == "Training" and event.done == 7:
+            raise KeyboardInterrupt
+
+    splits = {"train": FACTS[::2] + FACTS[1::4], "test": FACTS[3::8], "valid": FACTS[7::8]}
+    with pytest.raises(KeyboardInterrupt):
+        package.build(splits, tmp_path, steps=20, progress=interrupt)
+    told = []
+    built = package.build(splits, tmp_path, steps=20, progress=told.append)
+    assert "Going on from step 7" in notes_of(told)
+    assert built.all_facts is None
+    np.testing.assert_equal(dict(built.model.resume), dict(train(splits, variant="quiet", steps=20).resume))
+    assert "Test MRR" in built._repr_html_()
+
+
+def test_one_step_of_training_draws_the_warnings(grsnn, trained):
+    outcome = grsnn("build", trained / "family.tsv", "--steps", 1, "--target", "cpu")
+    assert "Baseline: " in outcome.out
+    assert "does not beat" in outcome.err + outcome.out
+    assert "Loihi 2 cores" not in outcome.out
+
+
+@pytest.mark.parametrize(
+    ("facts", "seed", "steps", "reason"),
+    [
+        (FACTS, 0, 9, None),
+        (family_facts("Elm", 1), 0, 9, "other data"),
+        (FACTS, 1, 9, "another seed"),
+        (FACTS, 0, 2, "for longer"),
+    ],
+)
+def test_only_the_run_that_is_asked_for_is_resumed(tmp_path, facts, seed, steps, reason):
+    train(FACTS, tmp_path / "model.pt", variant="quiet", steps=3)
+    told = []
+    with reporting_to(told.append):
+        resumes = can_resume(
+            tmp_path / "model.pt", load_data(facts), TrainingConfig(seed=seed), Budget(steps=steps)
+        )
+    assert resumes == (reason is None)
+    assert (reason or "Going on") in notes_of(told)
+    assert load_model(tmp_path / "model.pt").training["steps"] == 3
+
+
+def test_bad_requests_are_refused_before_anything_is_written(grsnn, trained, tmp_path):
+    command = ["build", trained / "family.tsv", "-o"]
+    assert "--target loihi2" in grsnn(*command, "out", "--target", "cpu", "--chips", 1).refusal()
+    assert "--minutes" in grsnn(*command, "out", "--minutes", -1).refusal()
+    assert "absent.tsv" in grsnn("build", "absent.tsv", "-o", "out").refusal()
+    assert not list(tmp_path.iterdir())
+    assert "cannot make the folder" in grsnn(*command, trained / "model.pt").refusal()

@@ -1,0 +1,1 @@
+"""The whole path in one call: from a graph to a verified network and its report."""

@@ -1,0 +1,107 @@
+"""`Build`: all that `build` made and found, and its summary."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from grsnn.compile.network import Network
+from grsnn.core.notebooks import as_html
+from grsnn.core.tables import Table
+from grsnn.deploy.verification.results import Verification
+from grsnn.energy.report.files import EnergyReport
+from grsnn.model.model import Model
+from grsnn.simulate.results import BASELINE_LABELS, Evaluation
+from grsnn.workflow.folder import ALL_FACTS, MODEL, NETWORK, REPORT
+
+
+@dataclass(frozen=True, eq=False)
+class Build:
+    """A trained model and its network, with that network's accuracy, verification and energy.
+
+    `evaluation` is None if no triple is held out. Where `build` held facts out itself, `all_facts` is the
+    same model compiled with them, for use; no figure comes from it.
+    """
+
+    folder: Path
+    model: Model = field(repr=False)
+    network: Network = field(repr=False)
+    evaluation: Evaluation | None = field(repr=False)
+    verification: Verification = field(repr=False)
+    energy: EnergyReport = field(repr=False)
+    all_facts: Network | None = field(repr=False)
+
+    @property
+    def files(self) -> list[Path]:
+        """The files that were written."""
+        names = [MODEL, NETWORK, REPORT, *([ALL_FACTS] if self.all_facts else [])]
+        return [self.folder / name for name in names]
+
+    def to_json(self) -> dict[str, Any]:
+        """What `grsnn build` prints as JSON: under each command's name, what that command gives."""
+        return {
+            "train": {**self.model.training, "output": str(self.folder / MODEL)},
+            "compile": {**self.network.report, "output": str(self.folder / NETWORK)},
+            "evaluate": self.evaluation.to_json() if self.evaluation else None,
+            "verify": self.verification.to_json(),
+            "energy": self.energy.to_json(),
+            "output": str(self.folder),
+            "files": [str(path) for path in self.files],
+        }
+
+    def table(self) -> Table:
+        """The one network's accuracy, size and energy, each with how it was found."""
+        record = self.model.training
+        rows = [
+            ["Training", f"{record['steps']:,} steps in {record['seconds'] / 60:.1f} minutes", "measured"],
+            *self._accuracy_rows(),
+            *self._cost_rows(),
+            ["Lava against PyTorch", self._verification_text(), "simulated"],
+        ]
+        title = f"The quiet network on {self.network.data.holding('test').name}"
+        note = "Nothing ran on a chip, and the unit costs of the energy are not Loihi 2's."
+        return Table(title, [], rows, note, text_columns=3)
+
+    def _accuracy_rows(self) -> list[list[str]]:
+        result = self.evaluation
+        if result is None:
+            return []
+        score = f"{result.score:.3f}"
+        if interval := result.mrr_interval:
+            score += f" (95% interval {interval[0]:.3f} to {interval[1]:.3f})"
+        split = "Test" if result.split == "test" else "Validation"
+        rows = [[f"{split} {result.criterion.upper()}", score, "simulated"]]
+        for name, metrics in (result.baselines or {}).items():
+            rows.append(
+                [f"Baseline: {BASELINE_LABELS[name]}", f"{metrics[result.criterion]:.3f}", "measured"]
+            )
+        return rows
+
+    def _cost_rows(self) -> list[list[str]]:
+        counted = self.energy.counted
+        assert counted is not None
+        rows = [
+            ["Operations a query", f"{counted.synaptic_ops:,.0f}", "counted"],
+            [
+                "Dynamic energy a query",
+                f"{1e3 * counted.total_energy_mj:,.1f} µJ, head included",
+                "estimated",
+            ],
+        ]
+        if placement := self.network.placement:
+            chips = "1 chip" if placement.chips == 1 else f"{placement.chips:,} chips"
+            rows.append(["Loihi 2 cores", f"{placement.cores:,}, on {chips}", "estimated"])
+        if self.energy.static and self.energy.latency_us:
+            static = f"{1e3 * self.energy.static['energy_mj']:,.1f} µJ, over {self.energy.latency_us:,.0f} µs"
+            rows.append(["Static energy a query", static, "estimated"])
+        return rows
+
+    def _verification_text(self) -> str:
+        result = self.verification
+        outcome = "passed" if result.passed else "FAILED"
+        unchecked = "" if result.mapping_checked else "; too large to check its mapping too"
+        return f"{outcome}: {result.mismatches:,} mismatches in {result.spikes:,} spikes{unchecked}"
+
+    def _repr_html_(self) -> str:
+        return as_html(self.table())
