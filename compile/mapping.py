@@ -35,6 +35,8 @@ def candidate_mappings(network: Network, mapping: str, target: Target, *, split_
         replace(network, mapping=name, relay_counts=demand.relays(name, split_hubs=split_hubs).per_entity)
         for name in names
     ]
+    if mapping == "direct" and (relayed := np.count_nonzero(candidates[0].relay_counts)):
+        progress.note(f"The mapping is direct, but {relayed:,} of the entities need relays, and have them.")
     candidates.sort(key=lambda candidate: candidate.synapses)
     most = CLEARLY_LARGER * candidates[0].synapses
     return [candidate for candidate in candidates if candidate.synapses <= most]

@@ -68,7 +68,7 @@ def compile_model(
     with progress.task("Mapping and placing"):
         if target == "loihi2":
             candidates = candidate_mappings(network, mapping, hardware, split_hubs=True)
-            network = place(candidates, hardware, chips, mapping)
+            network = place(candidates, hardware, chips, mapping, threads)
         else:
             network = map_for_cpu(network, mapping, hardware)
         report = compile_report(real, network, ranges, queries, accuracy, threads)

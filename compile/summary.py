@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from grsnn.core.tables import Table
+from grsnn.core.text import with_prefix
 
 _FAULTS = {"input": "inputs beyond 16 bits", "current": "wrapped currents"}
 _AS_TRAINED = {None: "", True: ", exactly as trained", False: ", not the scale that it was trained with"}
@@ -44,6 +45,9 @@ def network_table(report: Mapping[str, Any]) -> Table:
     if hubs["limited"]:
         limited = f"{hubs['limited']:,} are limited to {hubs['fan_in']} inputs"
         rows.append(["Hubs", f"{limited}; {hubs['edges_dropped']:,} edges are dropped"])
+    if prior := report.get("prior"):
+        table = f"a table of {with_prefix(prior['bytes'], 'B')}" if prior["stored"] else "not stored"
+        rows.append(["Prior", f"{table}; working it out takes {prior['multiplies']:,} multiplications, once"])
     rows += [
         ["Overflows", overflow_text(report["overflows"])],
         ["Rounding error", ", ".join(f"{name} {error:.2%}" for name, error in report["rounding"].items())],

@@ -14,7 +14,9 @@ from grsnn.compile import compile_model, load_network, priors
 from grsnn.compile.expansion import CLOCK, RELAYS, expand
 from grsnn.compile.relays import MOST_QUIET_EDGES
 from grsnn.compile.simulation import fast_engine
+from grsnn.compile.summary import network_table
 from grsnn.core import Dataset, InputError
+from grsnn.core.progress import reporting_to
 from grsnn.deploy import run
 from grsnn.deploy.backends.lava_simulator import LavaEngine
 from grsnn.deploy.verification.comparison import compare
@@ -78,7 +80,10 @@ def test_a_wrong_resting_bias_is_caught_in_lava():
 
 def test_a_huge_hub_keeps_all_its_edges_and_no_relay_overflows():
     graph = star(2 * MOST_QUIET_EDGES + 5)
-    network = compile_model(quiet_model(graph), mapping="direct")
+    told = []
+    with reporting_to(told.append):
+        network = compile_model(quiet_model(graph), mapping="direct")
+    assert any("entities need relays" in event.detail for event in told)
     assert network.report["hubs"]["edges_dropped"] == 0
     assert not any(network.report["overflows"].values())
     assert np.diff(network.relays.spans).max() <= MOST_QUIET_EDGES
@@ -93,6 +98,7 @@ def test_the_prior_is_stored_and_follows_the_graph(tmp_path, monkeypatch):
     compile_model(model, tmp_path / "a.grsnn", target="cpu")
     network = load_network(tmp_path / "a.grsnn")
     assert network.priors.nbytes == network.report["prior"]["bytes"]
+    assert dict(network_table(network.report).rows)["Prior"].startswith("a table of")
 
     moved = compile_model(model, target="cpu", graph=other)
     assert not np.array_equal(moved.priors, network.priors)
