@@ -22,23 +22,28 @@ from grsnn.deploy.loading import load
 from grsnn.energy import estimate_energy
 from grsnn.train import load_model, train
 
-V1 = Path(__file__).parents[1] / "formats" / "v1"
+FORMATS = Path(__file__).parents[1] / "formats"
+V1 = FORMATS / "v1"  # the paper's model
+V2 = FORMATS / "v2"  # a quiet network
+VERSIONS = [V1, V2]
 FILES = ["model.pt", "model.grsnn"]
-EXPECTED = json.loads((V1 / "answers.json").read_text(encoding="utf-8"))
+EXPECTED = {folder: json.loads((folder / "answers.json").read_text(encoding="utf-8")) for folder in VERSIONS}
 
 
-def answers(subject):
-    reply = run(subject, EXPECTED["head"], EXPECTED["relation"], top=0, backend="fast")
+def answers(subject, folder):
+    reply = run(subject, EXPECTED[folder]["head"], EXPECTED[folder]["relation"], top=0, backend="fast")
     return {answer.entity: answer.score for answer in reply.answers}
 
 
+@pytest.mark.parametrize("folder", VERSIONS, ids=lambda folder: folder.name)
 @pytest.mark.parametrize("name", FILES)
-def test_format_1_gives_the_answers_that_it_always_did(name):
-    assert answers(V1 / name) == pytest.approx(EXPECTED[name], abs=1e-5)
+def test_each_format_gives_the_answers_that_it_always_did(folder, name):
+    assert answers(folder / name, folder) == pytest.approx(EXPECTED[folder][name], abs=1e-5)
 
 
-def test_format_1_opens_whole(tmp_path):
-    network, model = load_network(V1 / "model.grsnn"), load_model(V1 / "model.pt")
+@pytest.mark.parametrize("folder", VERSIONS, ids=lambda folder: folder.name)
+def test_each_format_opens_whole(tmp_path, folder):
+    network, model = load_network(folder / "model.grsnn"), load_model(folder / "model.pt")
     check_placement(network)
     assert verify(network, 2).passed
     estimate_energy(network, 2).save(tmp_path / "report.html")
@@ -69,25 +74,28 @@ def test_a_network_on_another_graph_is_saved_whole_and_without_pickles(trained, 
 
 @settings(max_examples=150)
 @given(
-    name=st.sampled_from(FILES), place=st.floats(0, 1, exclude_max=True), byte=st.none() | st.integers(0, 255)
+    folder=st.sampled_from(VERSIONS),
+    name=st.sampled_from(FILES),
+    place=st.floats(0, 1, exclude_max=True),
+    byte=st.none() | st.integers(0, 255),
 )
-def test_a_cut_or_corrupted_file_is_refused_or_right(tmp_path_factory, name, place, byte):
-    content = (V1 / name).read_bytes()
+def test_a_cut_or_corrupted_file_is_refused_or_right(tmp_path_factory, folder, name, place, byte):
+    content = (folder / name).read_bytes()
     at = int(place * len(content))
     (path := tmp_path_factory.getbasetemp() / name).write_bytes(
         content[:at] + (b"" if byte is None else bytes([byte]) + content[at + 1 :])
     )
     try:
-        assert answers(path) == pytest.approx(EXPECTED[name], abs=1e-5)
+        assert answers(path, folder) == pytest.approx(EXPECTED[folder][name], abs=1e-5)
     except InputError as error:
         assert name in str(error)
         assert "\n" not in str(error)
 
 
-def rewritten(name, path, change):
+def rewritten(name, path, change, folder=V1):
     """A copy of a file with valid checksums, after `change` has altered its header and arrays in place."""
     if name == "model.pt":
-        content = torch.load(V1 / name, weights_only=True)
+        content = torch.load(folder / name, weights_only=True)
         header = json.loads(content.pop("header"))
         arrays = {
             f"{group}/{key}": value.numpy()
@@ -103,7 +111,7 @@ def rewritten(name, path, change):
         }
         torch.save({"header": json.dumps(header), **groups}, path)
         return path
-    with np.load(V1 / name) as content:
+    with np.load(folder / name) as content:
         arrays = dict(content)
     header = json.loads(arrays.pop("grsnn.json"))
     change(header, arrays)
@@ -135,7 +143,8 @@ def leaves(value):
 
 @settings(max_examples=250)
 @given(name=st.sampled_from(FILES), data=st.data())
-def test_a_file_with_wrong_shapes_or_ranges_never_reaches_the_kernels(tmp_path_factory, name, data):
+@pytest.mark.parametrize("folder", VERSIONS, ids=lambda folder: folder.name)
+def test_a_file_with_wrong_shapes_or_ranges_never_reaches_the_kernels(tmp_path_factory, folder, name, data):
     def change(header, arrays):
         if data.draw(st.booleans()):
             key = data.draw(st.sampled_from(sorted(arrays)))
@@ -145,8 +154,8 @@ def test_a_file_with_wrong_shapes_or_ranges_never_reaches_the_kernels(tmp_path_f
             owner[key] = data.draw(st.sampled_from([None, -1, 0, 10**12, 1.5, "x", [], {}, True]))
 
     with contextlib.suppress(InputError):
-        subject = load(rewritten(name, tmp_path_factory.getbasetemp() / name, change))
-        assert np.isfinite(list(answers(subject).values())).all()
+        subject = load(rewritten(name, tmp_path_factory.getbasetemp() / name, change, folder))
+        assert np.isfinite(list(answers(subject, folder).values())).all()
         if isinstance(subject, Network):
             assert estimate_energy(subject, 1).counted.energy_mj > 0
 
