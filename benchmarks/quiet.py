@@ -119,7 +119,7 @@ def short(data: str, without: Callable[[], Any] | None = None, **options: Any) -
 TABLES: dict[str, dict[str, list[QuietRun]]] = {
     "networks": {
         "wn18rr": timed("wn18rr", 15),
-        "fb15k-237": timed("fb15k-237", 20),
+        "fb15k-237": timed("fb15k-237", 30),
         **{name: timed(name, 2, seeds=3) for name in ("wn18rr-v1", "fb237-v1")},
         **{f"{family}-v{n}": timed(f"{family}-v{n}", 2) for family in ("wn18rr", "fb237") for n in (2, 3, 4)},
         **{name: timed(name, 1) for name in ("cora", "citeseer")},

@@ -47,7 +47,7 @@ def test_with_nothing_left_out_the_gradient_is_the_references(plain, remove_one_
     graph, module, objective, facts, queries = set_up(plain, remove_one_hop)
     everyone = np.arange(len(graph.entities), dtype=np.int32)
     objective.propagator.senders_per_member = EVERYTHING
-    objective.propagator.silent_senders = lambda answer: everyone
+    objective.propagator.silent_senders = everyone
     spike_costs = np.linspace(2e-3, 1e-3, 10)
     loss, actual = kernel_step(objective, facts, queries, spike_costs)
 
@@ -65,6 +65,11 @@ def test_with_nothing_left_out_the_gradient_is_the_references(plain, remove_one_
             filtered[row, source] = -torch.inf
         filtered[row, answer] = 0
     expected_loss = torch.nn.functional.cross_entropy(scores + filtered, answers)
+    if plain:
+        is_answer = torch.nn.functional.one_hot(answers, len(everyone)).bool()
+        is_rival = (filtered == 0) & ~is_answer
+        of_rivals = (torch.nn.functional.softplus(scores) * is_rival).sum(dim=1) / is_rival.sum(dim=1)
+        expected_loss = (torch.nn.functional.softplus(-scores[is_answer]) + of_rivals).mean()
     costs = torch.tensor(edges.degree[:, None, None] * spike_costs[:, None])
     (expected_loss + (spikes * spikes.detach() * costs).sum() / len(queries)).backward()
 

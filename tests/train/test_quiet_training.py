@@ -105,6 +105,17 @@ def test_linked_ends_are_hidden_only_where_validation_has_none():
         assert quiet_settings(data, {})["remove_one_hop"] is hides
 
 
+def test_only_a_sparse_plain_graph_gets_more_time_steps():
+    def settings(links, **given):
+        return quiet_settings(load_data({"train": links}), given)
+
+    ring = [(index, (index + 1) % 200) for index in range(200)]
+    assert settings(ring)["time_steps"] == 14
+    assert "max_delay" not in settings(ring, min_delay=2)
+    assert "time_steps" not in settings(list(itertools.combinations(range(12), 2)))
+    assert "time_steps" not in settings([(head, "next", tail) for head, tail in ring])
+
+
 @pytest.mark.parametrize(
     "setting",
     [{"spike_penalty": 1}, {"subgraph": 10}, {"min_delay": 0}, {"weight_bits": 4}, {"head": "spiking"}],

@@ -14,12 +14,13 @@ from grsnn.simulate.quiet.scorer import head_weights
 from grsnn.train.kernels import rivals
 from grsnn.train.quiet.propagator import EventPropagator, Simulation
 
-PLAIN_SHARPNESS = 0.3
-PLAIN_LOSS = 1
-
 
 class QuietObjective:
-    """The cross-entropy of each answer among all entities, estimated from `negatives` rivals."""
+    """The cross-entropy of each answer among all entities, estimated from `negatives` rivals.
+
+    A plain graph's links are compared across sources, which a softmax does not teach. There the loss is
+    binary cross-entropy, against rivals that are drawn evenly.
+    """
 
     def __init__(self, propagator: EventPropagator, negatives: int) -> None:
         self.propagator = propagator
@@ -66,7 +67,7 @@ class QuietObjective:
             return ((scores - log_chances).logsumexp(dim=1) - scores[:, 0]).sum()
         shares = (-log_chances[:, 1:]).softmax(dim=1).nan_to_num()  # a query may have no rival at all
         softplus = torch.nn.functional.softplus
-        return PLAIN_LOSS * (softplus(-scores[:, 0]).sum() + (shares * softplus(scores[:, 1:])).sum())
+        return softplus(-scores[:, 0]).sum() + (shares * softplus(scores[:, 1:])).sum()
 
     def score(self, queries: Array, entities: Array, trains: Tensor) -> Tensor:
         """The head's scores of `entities` [query, candidate], on the graph as it is now."""
@@ -78,15 +79,15 @@ class QuietObjective:
     def draw_candidates(
         self, simulation: Simulation, uniform: Array, pool_uniform: float
     ) -> rivals.Candidates:
-        """Each query's answer, and rivals drawn in proportion to the exponential of their scores."""
+        """Each query's answer, and rivals drawn evenly or by the exponential of their scores."""
         propagator = self.propagator
         sizes = propagator.sizes
         graph = propagator.graph.bundles
         config = self.module.config
         head = head_weights(sizes, config, self.module.parameter_arrays(copy=False))
-        if self._is_plain:
-            for weights in (head.preference, head.affinity, head.output):  # each score is linear in these
-                weights *= PLAIN_SHARPNESS
+        if self._is_plain:  # with these at 0, all scores are equal
+            for weights in (head.preference, head.affinity, head.output):
+                weights.fill(0)
         pool, pool_log_chances = propagator.graph.pool(pool_uniform)
         described = rivals.Described(self._row_of, self._profiles, pool, pool_log_chances)
         shape = (len(simulation.runs), 1 + self._negatives)

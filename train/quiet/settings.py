@@ -17,17 +17,21 @@ from grsnn.model.config import ModelConfig
 
 MANY_FACTS = 50_000  # from which on batches are larger
 RARELY_LINKED = 0.02  # the share of validation pairs that a fact joins, below which training hides all such
-BUDGET_FACTOR = 170
+BUDGET_FACTOR = 220
 LEAST_BUDGET = 50_000
 SOURCE_OPERATIONS = 1000  # for each edge of the source: what some 40 of its own spikes cost
 FACTS_PER_HIDDEN = 8
-# Settings that the quiet variant has no use for, with the only values that it takes.
-_FIXED = {"loss": "softmax", "subgraph": None, "spike_penalty": 0, "temperature": 1}
+DEFAULT_HOPS = 4  # that spikes can make in the default time steps
+# On a sparse plain graph distance is the main cue, so spikes get six hops, and the operations for them.
+FAR_REACHING = {"time_steps": 14, "max_delay": 1}
+FAR_REACHING_BUDGET = 10  # times the usual one
 
 
 def quiet_settings(data: Dataset, given: Mapping[str, Any]) -> dict[str, Any]:
     """The defaults for this data. Refuses `given` settings that the quiet variant cannot follow."""
-    for name, only in _FIXED.items():
+    loss = {"loss": "adversarial", "temperature": 0} if data.graph.plain else {"loss": "softmax"}
+    only_values = {"subgraph": None, "spike_penalty": 0, "temperature": 1, **loss}
+    for name, only in only_values.items():
         if given.get(name, only) != only:
             instead = f", and give {spell('spike_budget')}" if name == "spike_penalty" else ""
             raise InputError(
@@ -40,12 +44,14 @@ def quiet_settings(data: Dataset, given: Mapping[str, Any]) -> dict[str, Any]:
             parameter="min_delay",
         )
     neurons = ModelConfig(neurons=given.get("neurons", ModelConfig.neurons)).neurons
+    has_own_timing = given.keys() & {"time_steps", "min_delay", "max_delay"}
     return {
+        **(FAR_REACHING if _is_far_reaching(data.graph) and not has_own_timing else {}),
+        **loss,
         "batch_size": _batch_size(len(data.graph.triples)),
         "learning_rate": 0.01,
         "delay_learning_rate": 0.003,
         "negatives": 32,
-        "loss": "softmax",
         "gradient_sample": 32,
         "average": 300,
         "remove_one_hop": data.graph.plain or _linked_share(data) < RARELY_LINKED,
@@ -62,7 +68,15 @@ def default_budget(graph: Graph, neurons: int) -> int:
     at_default_width = max(
         LEAST_BUDGET, BUDGET_FACTOR * math.sqrt(edges) * mean_degree, SOURCE_OPERATIONS * source_degree
     )
+    if _is_far_reaching(graph):
+        at_default_width *= FAR_REACHING_BUDGET
     return math.ceil(at_default_width * (neurons / ModelConfig.neurons) ** 2)
+
+
+def _is_far_reaching(graph: Graph) -> bool:
+    """Whether this is a plain graph, most of which lies beyond `DEFAULT_HOPS` of an entity."""
+    mean_degree = len(graph.edges) / len(graph.entities)
+    return graph.plain and mean_degree**DEFAULT_HOPS < len(graph.entities)
 
 
 def _batch_size(facts: int) -> int:
