@@ -7,7 +7,8 @@ from grsnn.core.graph import Graph
 from grsnn.simulate.kernel_engine import KernelEngine, integer_engine
 from grsnn.simulate.quiet.engine import EventEngine, integer_event_engine
 from grsnn.simulate.quiet.scorer import QuietScorer
-from grsnn.simulate.scoring import Scorer, scorer_for
+from grsnn.simulate.scorer_choice import scorer_for
+from grsnn.simulate.scoring import Scorer
 
 
 def network_scorer(network: Network) -> Scorer:

@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from grsnn.deploy.answering import run_many as run_many
     from grsnn.deploy.classical.algorithms import paths as paths
     from grsnn.deploy.evaluation import evaluate as evaluate
+    from grsnn.deploy.exporting.writing import export as export
     from grsnn.deploy.netx import export_head as export_head
     from grsnn.deploy.own_graph import lava_process as lava_process
     from grsnn.deploy.triple_scores import score as score
@@ -20,6 +21,7 @@ __getattr__, __dir__, __all__ = lazy_loader.attach(
         "answering": ["run", "run_many"],
         "classical.algorithms": ["paths"],
         "evaluation": ["evaluate"],
+        "exporting.writing": ["export"],
         "netx": ["export_head"],
         "own_graph": ["lava_process"],
         "triple_scores": ["score"],

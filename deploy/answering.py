@@ -101,7 +101,9 @@ def run_many(
     provenance = reasoner.provenance()
     return [
         Reply(
-            **dict(zip(("head", "relation", "tail"), question.triple, strict=True)),
+            head=question.triple[0],
+            relation=question.triple[1],
+            tail=question.triple[2],
             **next(of_entities if question.target is None else of_relations)._asdict(),
             **provenance,
             entities=reasoner.graph.entities,

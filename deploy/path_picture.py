@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from statistics import fmean
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -161,5 +161,5 @@ def _draw_spikes(axes: Axes, rows: Sequence[Row]) -> None:
 def _draw_key(axes: Axes, colours: Mapping[str, str], columns: int) -> None:
     """A legend above the axes."""
     handles = [Line2D([], [], color=colour, label=label) for label, colour in colours.items()]
-    position = {"loc": "lower center", "bbox_to_anchor": (0.5, 1)}
+    position: dict[str, Any] = {"loc": "lower center", "bbox_to_anchor": (0.5, 1)}
     axes.legend(handles=handles, ncols=columns, frameon=False, fontsize=8, handlelength=1.2, **position)

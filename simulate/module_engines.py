@@ -21,7 +21,8 @@ from grsnn.simulate.kernels.operands import Neurons, float_neurons
 from grsnn.simulate.kernels.simd import KernelSizes
 from grsnn.simulate.quiet.engine import EventEngine
 from grsnn.simulate.quiet.scorer import QuietScorer
-from grsnn.simulate.scoring import Scorer, scorer_for
+from grsnn.simulate.scorer_choice import scorer_for
+from grsnn.simulate.scoring import Scorer
 
 
 def module_scorer(module: GRSNN, graph: Graph | None = None) -> Scorer:

@@ -7,14 +7,12 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from grsnn.core.arrays import Array
-from grsnn.core.graph import Graph
 from grsnn.model.config import ModelConfig
 from grsnn.model.dynamics import Dynamics
 from grsnn.model.head_units import HEAD_THRESHOLD, HEAD_UNITS, voltage_per_logit
 from grsnn.simulate.kernels import readout
 from grsnn.simulate.kernels.operands import EntityIds, SpikeWords, Vectors, padded, unpack
 from grsnn.simulate.kernels.simd import KernelSizes
-from grsnn.simulate.quiet.scorer import QuietScorer
 
 # A function of (query relation, a run's spikes, some entities) that gives those entities' logits.
 Scorer = Callable[[int, SpikeWords, EntityIds], Array]
@@ -110,16 +108,3 @@ class SpikingScorer:
         _, voltage = self.layers(relation, trains)
         logits = voltage / HEAD_UNITS / voltage_per_logit(self.steps) + self._offset
         return logits.astype(np.float32)[pattern]
-
-
-def scorer_for(config: ModelConfig, parameters: Mapping[str, Array], graph: Graph | None = None) -> Scorer:
-    """The scorer of a model's head. It keeps copies of the `parameters` that it needs.
-
-    The quiet head alone needs the `graph`, for its prior.
-    """
-    if config.is_quiet:
-        assert graph is not None
-        return QuietScorer(config, parameters, graph)
-    if config.head == "mlp":
-        return PerceptronScorer(config, parameters)
-    return SpikingScorer(config, parameters)

@@ -173,7 +173,7 @@ def _count_rows(
                 first_of_entity = position + 1
 
         word_bits = np.uint32(synapses.word_bits)  # a narrow division is several times as fast
-        words = -(-clock_bits // synapses.word_bits)
+        words = np.int64(-(-clock_bits // synapses.word_bits))
         from_other_cores = 0
         from_other_chips = 0
         for row in range(row_count):

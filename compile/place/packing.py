@@ -162,7 +162,7 @@ def _fan_out(demand: Demand, relays: Relays, group: Array, slices: Array) -> Arr
     edges = demand.edges
     entities = edges.entity_count
     relayed = relays.of_edge >= 0
-    direct = ~relayed | demand.zero_counts.any(axis=1)[edges.type]
+    direct = ~relayed | (demand.zero_counts.sum(axis=1) > 0)[edges.type]
     to_groups = count_pairs(
         edges.source[relayed], group[relays.of_edge[relayed]], entities, group.max(initial=0) + 1
     )

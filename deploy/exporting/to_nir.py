@@ -83,8 +83,8 @@ def write_nir(network: Network, relation: int, path: Path) -> Export:
             nodes[f"scale_{index}"] = nir.Scale(ones * 0.5 ** sender_shifts[sender])
             links.append((f"delay_{index}", f"scale_{index}"))
         axon_ends.append(links[-1][1])
-    for index, target, matrix in zip(axon_of_edge.ravel(), edges.target, matrix_of_edge, strict=True):
-        links.append((axon_ends[index], f"affine_{target}_{matrix}"))
+    for own_axon, target, matrix in zip(axon_of_edge.ravel(), edges.target, matrix_of_edge, strict=True):
+        links.append((axon_ends[own_axon], f"affine_{target}_{matrix}"))
 
     metadata = _CONVENTIONS | {
         "time_steps": network.config.time_steps,
