@@ -66,7 +66,6 @@ CITATIONS = {"gradient_sample": 64, "learning_rate": 0.01}
 
 WN_V1_TUNED = Run("wn18rr-v1", 4000, WORDNET)
 WN_V1 = Run("wn18rr-v1", 1700)  # 10 epochs
-FB_V1 = Run("fb237-v1", 2000)  # 15 epochs
 WN_V1_SHORT = Run("wn18rr-v1", 850)
 FB_V1_SHORT = Run("fb237-v1", 1000)
 WN18RR = Run("wn18rr", 3000, {"subgraph": 2000, "learning_rate": 0.005})
