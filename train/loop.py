@@ -200,7 +200,7 @@ def _loop(trainer: Trainer, budget: Budget, checkpoint: Path | None) -> None:
     agreed_seconds = trainer.seconds  # the same in every process
     with task("Training", trainer.last_step(budget), trainer.steps) as advance:
         while True:
-            validation_is_due = trainer.validator.is_due(trainer.selection, trainer.steps)
+            validation_is_due = trainer.is_due_for_validation()
             if validation_is_due:
                 trainer.selection = trainer.validated()
                 _note_validation(trainer, budget)

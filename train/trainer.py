@@ -121,6 +121,10 @@ class Trainer:
         self.step_seconds.append(time.perf_counter() - start)
         return float(seconds[0])
 
+    def is_due_for_validation(self) -> bool:
+        """Whether a scheduled validation falls on this step."""
+        return self.validator.is_due(self.selection, self.steps)
+
     def validated(self) -> Selection:
         """`selection` as it would be with a validation now."""
         return self.validator.validate(self.selection, self.average.module, self.steps)

@@ -65,7 +65,7 @@ def test_where_paths_predict_nothing_it_says_so():
 
 
 SHAPES = {
-    "tiny": [("a", "r", "b"), ("b", "r", "c"), ("a", "s", "c")],
+    "tiny": {"train": [("a", "r", "b"), ("b", "r", "c"), ("a", "s", "c")], "valid": [("c", "r", "a")]},
     "sparse": [(f"e{index}", f"r{index % 2}", f"e{index + 1}") for index in range(400)],
     "dense": [(f"e{a}", f"r{(a + b) % 5}", f"e{b}") for a, b in itertools.permutations(range(40), 2)],
     "hub": [("hub", "has", f"e{index}") for index in range(3000)] + random_facts(3000, 600),
@@ -75,11 +75,17 @@ SHAPES = {
 
 @pytest.mark.parametrize("shape", SHAPES)
 def test_it_neither_dies_nor_floods(shape):
-    model, _ = quiet(SHAPES[shape], steps=120)
+    model, _ = quiet(SHAPES[shape], steps=300 if shape == "hub" else 120)
     operations = model.training["controller"]["operations"]
     assert 0 < operations < 2 * model.training["settings"]["spike_budget"]
     if len(model.data.test):
         assert 0 < evaluate(model).spike_rate < 0.3
+
+
+def test_a_step_that_is_far_over_the_budget_is_not_kept_for_its_score():
+    frugal, _ = quiet(steps=300, spike_budget=1000)
+    free, _ = quiet(steps=60)
+    assert free.training["validations"][0][0] == 50 < frugal.training["validations"][0][0]
 
 
 def test_the_longest_run_trains_and_resumes(tmp_path):

@@ -44,6 +44,11 @@ class SpikeController:
     late_multiplies: float = 0.0  # of the queries that counted them
     their_accumulates: float = 0.0
 
+    @property
+    def can_tighten(self) -> bool:
+        """Whether the penalty's weight can still rise."""
+        return self.weight < WEIGHT_RANGE[1]
+
     def spike_costs(self, config: ModelConfig, budget: float) -> Array:
         """The penalty [step] on one spike and edge. An early spike costs more, since it reaches a relay."""
         delays = np.arange(config.min_delay, config.max_delay + 1)

@@ -92,6 +92,14 @@ class QuietTrainer(Trainer):
         self.optimiser.step()
         self.controller = self._next_controller
 
+    def is_due_for_validation(self) -> bool:
+        """None is due while the budget is still being enforced, or a costlier model than asked could win."""
+        return super().is_due_for_validation() and not (self._is_over_budget and self.controller.can_tighten)
+
+    @property
+    def _is_over_budget(self) -> bool:
+        return self.controller.operations > OVER_BUDGET * self._budget
+
     def last_step(self, budget: Budget) -> int | None:
         if budget.is_given or not len(self.data.valid):
             return super().last_step(budget)
@@ -113,7 +121,7 @@ class QuietTrainer(Trainer):
         record: dict[str, Any] = {"controller": asdict(self.controller)}
         if not finished:
             return record
-        if self.controller.operations > OVER_BUDGET * self._budget:
+        if self._is_over_budget:
             progress.note(
                 f"warning: a query still takes about {self.controller.operations:,.0f} operations, "
                 f"and the budget is {self._budget:,}. Train for longer."
