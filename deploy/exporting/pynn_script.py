@@ -152,33 +152,28 @@ def hidden_input(network: Arrays, spikes: np.ndarray) -> np.ndarray:
     return np.tensordot(spikes, network["head_spikes"], 2)
 
 
-def logits(network: Arrays, from_spikes: np.ndarray, entities: Any = slice(None)) -> np.ndarray:
-    """The head's scores for `entities`, from their `hidden_input`."""
-    base = network["head_base"][entities]
+def logits(network: Arrays, from_spikes: np.ndarray) -> np.ndarray:
+    """The head's scores, from all entities' `hidden_input`."""
+    base = network["head_base"]
     change = np.maximum(base + from_spikes, 0) - np.maximum(base, 0)
-    return network["head_silent_score"][entities] + (change * network["head_output"]).sum(axis=-1)
+    return network["head_silent_score"] + (change * network["head_output"]).sum(axis=-1)
 
 
 def scores(simulator: str, network: Arrays, sources: Sequence[int]) -> list[np.ndarray]:
     """The score of every entity, for each of `sources`."""
-    if not network["plain"]:
+    if not network["needs_both_ends"]:
         runs = simulate(simulator, network, sources)
         return [logits(network, hidden_input(network, spikes)) for spikes in runs]
 
-    # A link has no direction, so its score takes a run from each of its ends. Every entity is run for that.
+    # On a plain graph the paper's model takes a run from each end of a link. Every entity is run for that.
     outwards = {}
     inwards = []
     for entity, spikes in enumerate(simulate(simulator, network, range(network["entity_count"]))):
         inwards.append(hidden_input(network, spikes[list(sources)]))
         if entity in sources:
             outwards[entity] = hidden_input(network, spikes)
-    results = []
-    for source, inward in zip(sources, np.swapaxes(inwards, 0, 1), strict=True):
-        if network["head_averages_scores"]:
-            results.append((logits(network, outwards[source]) + logits(network, inward, source)) / 2)
-        else:
-            results.append(logits(network, (outwards[source] + inward) / 2))
-    return results
+    by_source = zip(sources, np.swapaxes(inwards, 0, 1), strict=True)
+    return [logits(network, (outwards[source] + inward) / 2) for source, inward in by_source]
 
 
 def main() -> None:

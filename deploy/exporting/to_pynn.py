@@ -79,7 +79,7 @@ def write_pynn(network: Network, relation: int, script: Path) -> Export:
     names = json.dumps({"entities": graph.entities, "relation": graph.type_name(relation)})
     arrays = network_arrays(network, relation)
     arrays |= {f"head_{name}": array for name, array in readout_of(network, relation)._asdict().items()}
-    arrays["head_averages_scores"] = np.array(network.config.is_quiet)
+    arrays["needs_both_ends"] = np.array(graph.plain and not network.config.is_quiet)
     arrays["plain"] = np.array(graph.plain)
     arrays["names"] = np.frombuffer(names.encode(), np.uint8)
     with atomic_write(script) as code, atomic_write(lists_beside(script)) as data:
