@@ -35,6 +35,12 @@ def rows(settings: str, run: Run, widths: tuple[int, ...]) -> list[list[object]]
 
 
 if __name__ == "__main__":
-    header = ["Settings", "Bits", "Rounded after training", "Trained with `--weight-bits`", "Its zero weights"]
+    header = [
+        "Settings",
+        "Bits",
+        "Rounded after training",
+        "Trained with `--weight-bits`",
+        "Its zero weights",
+    ]
     table = rows("the paper's", WN_V1, (8, 4, 3, 2)) + rows("ours", WN_V1_TUNED, (4,))
     publish("bits", [markdown("Test MRR on WN18RR v1", header, table)])

@@ -40,7 +40,7 @@ class Setting(NamedTuple):
     steps: int
 
 
-SETTINGS = {"wn18rr-v1": Setting(6, 900), "fb237-v1": Setting(4, 560)}
+SETTINGS = {"wn18rr-v1": Setting(6, 2400), "fb237-v1": Setting(4, 1300)}
 
 
 class Wiring:

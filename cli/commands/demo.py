@@ -18,7 +18,9 @@ def demo(
     import grsnn
     from grsnn.core.data.families import families, save_family
     from grsnn.deploy import run
+    from grsnn.workflow.folder import prepared_folder
 
+    prepared_folder(output, source=None)
     data = families()
     unseen = data.holding("test")
     if not json:

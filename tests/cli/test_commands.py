@@ -321,5 +321,6 @@ def test_tables_are_aligned_and_never_wrapped(capsys):
 def test_too_little_memory_names_what_to_lower(grsnn, here, monkeypatch):
     monkeypatch.setattr("grsnn.core.limits.available_memory", lambda: 1000)
     assert "Lower --threads" in grsnn("evaluate", "model.pt").refusal()
+    monkeypatch.setattr("grsnn.core.limits.available_memory", lambda: 2**40)
     monkeypatch.setattr("grsnn.train.objective.Objective.accumulate", lambda *_: np.empty(2**60, np.uint8))
-    assert "out of memory. Lower" in grsnn("train", "family.tsv", "-o", "new.pt").refusal(1)
+    assert "with --subgraph" in grsnn("train", "family.tsv", "-o", "new.pt").refusal(1)

@@ -67,8 +67,8 @@ def test_the_notebook_runs_and_shows_tables(tmp_path, monkeypatch):
             *statements, shown = ast.parse("".join(cell["source"])).body
             exec(ast.unparse(ast.Module(statements, [])), names)
             assert "<table" in eval(ast.unparse(shown), names)._repr_html_()
-    parents = {tail for *asked, tail in names["rows"] if asked == ["Bo Willow", "parent"]}
-    assert {answer.entity for answer in names["reply"].answers[:2]} == parents
+    grandparents = {tail for *asked, tail in names["rows"] if asked == ["Bo Willow", "grandparent"]}
+    assert {answer.entity for answer in names["reply"].answers[:2]} == grandparents
 
 
 @pytest.mark.parametrize("package", ["core", "train", "compile", "deploy", "energy"])

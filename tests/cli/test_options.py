@@ -24,7 +24,8 @@ WITHOUT_DEFAULT = {
     "evaluate": {"ranks"},
     "run": {"head", "tail", "relation", "queries", "output", "spikes", "names", "candidates"},
     "score": {"output", "names"},
-    "energy": {"output", "entities", "edges", "spike_rate"},
+    "energy": {"output", "entities", "edges", "spike_rate", "figures"},
+    "export": {"relation"},
     "explain": {"relation", "output", "names"},
 }
 
@@ -84,9 +85,10 @@ def flags_in(text):
 
 def test_only_the_command_line_spells_a_flag():
     root = Path(package.__file__).resolve().parents[1]
-    folders = ["core", "model", "simulate", "train", "compile", "deploy", "energy"]
+    folders = ["core", "model", "simulate", "train", "compile", "deploy", "energy", "workflow"]
     sources = [path for folder in folders for path in (root / folder).rglob("*.py")]
     found = {str(path.relative_to(root)): flags_in(path.read_text("utf-8")) for path in sources}
     assert {"core/options.py", "deploy/lava/stock.py"} <= found.keys()
+    del found["deploy/exporting/pynn_script.py"]  # a program of its own, which is copied out
     assert not {name: flags for name, flags in found.items() if flags}
     assert flags_in('raise InputError("Lower --fan-in.")') == {"--fan-in"}

@@ -44,9 +44,9 @@ def test_labels_name_relations_too_and_reach_a_file_of_questions(grsnn):
     (reply,) = grsnn(*command, "--json").json["queries"]
     assert (reply["head"], reply["relation"], reply["relation_label"]) == ("Ben Oak", "grandparent", "дед")
     assert "(Бен [Ben Oak], дед [grandparent], ?)" in grsnn(*command).out
-    link = ["--head", "Бен", "--relation", "дед", "--tail", "Rosa Oak"]
+    link = ["--head", "Бен", "--relation", "дед", "--tail", "Dev Oak"]
     shown = grsnn("explain", MODEL, *link, "--names", "names.txt", *READING).out
-    assert "(Бен, дед, Rosa Oak)" in shown and "-родитель-" in shown
+    assert "(Бен, дед, Dev Oak)" in shown and "-родитель-" in shown
 
 
 def test_an_entitys_label_is_not_given_to_a_relation_with_the_same_id():
@@ -63,7 +63,7 @@ def test_an_entitys_label_is_not_given_to_a_relation_with_the_same_id():
         (["run", MODEL, "--queries", "f.csv"], "# Zoë\nBen Oak,parent,?\n", "Windows-1252"),
         (["run", MODEL, *LINK, "--names", "f.csv"], "Ben Oak,Zoë\n", "Windows-1252"),
         (["run", MODEL, *LINK, "--names", "f.csv"], "Q1,Ben\n", "--names labels no entity"),
-        (["explain", MODEL, *LINK, "--tail", "Rosa Oak", "--names", "f.csv"], "Ben,Ben Oak\n", "swap"),
+        (["explain", MODEL, *LINK, "--tail", "Dev Oak", "--names", "f.csv"], "Ben,Ben Oak\n", "swap"),
     ],
     ids=["paths", "queries", "names", "no match", "swapped"],
 )

@@ -165,4 +165,4 @@ def test_a_limited_network_is_exact_on_every_back_end(mapping):
     assert compare(network, engine, queries).passed
     assert verify(network, 2, synapses="stock").passed
     assert evaluate(network, backend="torch").metrics == evaluate(network).metrics
-    assert estimate_energy(network, 1).sizes.edges == len(network.data.graph.edges)
+    assert estimate_energy(network, 1).sizes.edges == len(network.graph.edges) < len(network.data.graph.edges)

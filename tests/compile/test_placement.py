@@ -15,7 +15,8 @@ from grsnn.compile.place.checker import Checker, check_placement
 from grsnn.compile.place.fitting import place
 from grsnn.compile.target import load_target
 from grsnn.core import GrsnnError, InputError
-from grsnn.deploy import verify
+from grsnn.deploy.backends.lava_simulator import LavaEngine
+from grsnn.deploy.verification.comparison import compare
 
 SMALL_CHIP = (
     "cores_per_chip = 4\nneurons_per_core = 40\nwords_per_core = 700\nsynapse_words_per_core "
@@ -70,7 +71,7 @@ def test_a_hub_is_split_and_stays_exact(small_chip, mapping):
     network = compile_model(lively_model(hub, neurons=4, min_delay=1), target_file=roomy, mapping=mapping)
     assert network.relay_counts[0] > 1
     assert network.relay_counts[1] == (mapping == "summed")
-    assert verify(network, 1).passed
+    assert compare(network, LavaEngine(network), np.array([(0, 0), (0, 1)])).passed
 
 
 def test_a_hub_with_zero_delays_does_not_fit_and_the_advice_does(small_chip):

@@ -190,7 +190,7 @@ def test_the_result_is_a_frame_a_table_and_a_picture_in_which_names_stay_text(tm
     text = "$a$ -$r$-> <b> <-$r$- e2"
     row = {"path": text, "hops": 2, "score_drop": path.score_drop, "importance": path.importance}
     assert found.to_frame().to_dict("records") == [row]
-    assert next(ElementTree.fromstring(found._repr_html_()).iter("td")).text == text
+    assert "".join(next(ElementTree.fromstring(found._repr_html_()).iter("td")).itertext()) == text
     found.save_plot(tmp_path / "why.svg")
     drawn = {"$a$", "<b>", "$r$ [1]", "$r$ (inverse) [1]", "caused by the source"}
     assert drawn <= set(svg_text(tmp_path / "why.svg"))

@@ -109,18 +109,18 @@ def circuit_of(rows, constants, neurons):
 
 def test_the_table_holds_the_compiled_circuit_and_names_stay_text(grsnn):
     graph = graph_of([(0, 0, 1), (1, 0, 2)])
-    network = lowered(lively_model(replace(graph, entities=("=1+1", 'a,"b\nc', "é")), neurons=4), "summed")
+    network = lowered(lively_model(replace(graph, entities=("=1+1", 'a,"b\nc', "é"))), "summed")
     network.save("n.grsnn")
     result = grsnn("export", "n.grsnn", "--inverse", "-o", "n.csv", "--json").json
     with Path("n.csv").open(encoding="utf-8", newline="") as file:
         rows = list(csv.DictReader(file))
-    assert (result["format"], result["neurons"], result["synapses"]) == ("synapses", 12, len(rows))
+    assert (result["format"], result["neurons"], result["synapses"]) == ("synapses", 24, len(rows))
     assert {row["receiver_entity"] for row in rows} == {"'=1+1", 'a,"b\nc', "é"}
 
     (expected,) = all_spikes(fast_engine(network), [(0, 1)])
     assert expected[1:].any()
-    spikes = interpret(circuit_of(rows, result["constants"], 12).with_source(0), 10)
-    np.testing.assert_array_equal(spikes.reshape(10, 3, 4).swapaxes(0, 1), expected)
+    spikes = interpret(circuit_of(rows, result["constants"], 24).with_source(0), 10)
+    np.testing.assert_array_equal(spikes.reshape(10, 3, 8).swapaxes(0, 1), expected)
 
 
 @pytest.mark.parametrize(

@@ -18,7 +18,7 @@ from pathlib import Path
 PACKAGES = ("", ".core", ".train", ".compile", ".deploy", ".energy")
 FORMAT_1 = Path(__file__).parents[1] / "formats" / "v1"
 MODEL, NETWORK = str(FORMAT_1 / "model.pt"), str(FORMAT_1 / "model.grsnn")
-LINK = {"head": "Ben Oak", "relation": "grandparent", "tail": "Rosa Oak"}
+LINK = {"head": "Ben Oak", "relation": "grandparent", "tail": "Dev Oak"}
 # The methods and properties that the manual documents. Every dataclass field is promised too.
 DOCUMENTED = {
     "Dataset": ["test_graph"],
