@@ -3,7 +3,8 @@
     python benchmarks/on_spinnaker.py NETWORK RELATION --python PYTHON
 
 PYTHON is the interpreter of an environment that has sPyNNaker. A virtual board places, routes and lays out
-memory, but simulates nothing, so this says nothing of the spikes. No machine is contacted.
+memory, but simulates nothing and cannot take a query, so this says nothing of the spikes. No machine is
+contacted.
 """
 
 from __future__ import annotations
@@ -18,12 +19,11 @@ from pathlib import Path
 from grsnn.deploy.exporting.writing import export
 
 VIRTUAL_BOARD = "[Machine]\nvirtual_board = True\nversion = 5\nwidth = 8\nheight = 8\n"
-MAP_ONE_QUERY = """
+MAP = """
 import json, pathlib, numpy, reasoner, spynnaker
 from spynnaker.pyNN.data import SpynnakerDataView
 
 simulation = reasoner.Simulation("spiNNaker", dict(numpy.load("reasoner.npz")), queries=1)
-simulation.query(0)
 placements = list(SpynnakerDataView.iterate_placemements())
 used = {"cores": len(placements), "chips": len({(each.x, each.y) for each in placements})}
 pathlib.Path("used.json").write_text(json.dumps({"sPyNNaker": spynnaker.__version__, **used}))
@@ -43,7 +43,7 @@ def main() -> None:
         # A home of its own keeps the user's configuration, which may name a real machine, out of this.
         (folder / ".spynnaker.cfg").write_text(VIRTUAL_BOARD)
         environment = {"HOME": name, "PATH": os.defpath}
-        subprocess.run([options.python, "-c", MAP_ONE_QUERY], cwd=folder, env=environment, check=True)
+        subprocess.run([options.python, "-c", MAP], cwd=folder, env=environment, check=True)
         used = json.loads((folder / "used.json").read_text())
     print(json.dumps({"neurons": exported.neurons, "synapses": exported.synapses, **used}))
 

@@ -37,6 +37,8 @@ Arrays = Mapping[str, np.ndarray]
 SIMULATORS = ("nest", "spiNNaker")
 THRESHOLD_MV = 10.0
 CLEARING_TAU_MS = 0.02  # with this time constant a neuron keeps nothing from one step to the next
+SPINNAKER_CELLS = 256  # on a core, at most
+SPINNAKER_ROW = 255  # synapses from one sender to one core, at most
 
 
 class Conventions(NamedTuple):
@@ -64,6 +66,18 @@ def import_simulator(name: str) -> Any:
         return importlib.import_module(f"pyNN.{name}")
 
 
+def cells_per_core(connections: np.ndarray, cells: int) -> int:
+    """The most cells on a SpiNNaker core, such that no sender has too many synapses to one core."""
+    senders, receivers = connections[:, :2].astype(np.int64).T
+    count = SPINNAKER_CELLS
+    while count > 1:
+        _, row_lengths = np.unique(senders * cells + receivers // count, return_counts=True)
+        if row_lengths.max(initial=0) <= SPINNAKER_ROW:
+            break
+        count //= 2
+    return count
+
+
 class Simulation:
     """The network, built once for a number of queries. Before each, some steps clear all its state."""
 
@@ -82,6 +96,8 @@ class Simulation:
         cell = self.sim.IF_curr_exp(cm=1.0, v_rest=0.0, v_reset=0.0, v_thresh=THRESHOLD_MV, tau_refrac=0.0)
         size = self.entities * len(network["injection"])
         self.cells = self.sim.Population(size, cell, initial_values={"v": 0.0}, label="entities")
+        if simulator == "spiNNaker":
+            self.cells.set_max_atoms_per_core(cells_per_core(connections, size))
         self.cells.record("spikes")
         self._connect(self.cells, connections)
         if network["current_bias"].any():
@@ -90,6 +106,8 @@ class Simulation:
 
     def _connect(self, senders: Any, connections: np.ndarray) -> None:
         """Connect rows of (sender, receiver, weight, delay), in a projection for each sign."""
+        # sPyNNaker sizes its rows rightly only if they come by sender, and then by receiver.
+        connections = connections[np.lexsort((connections[:, 1], connections[:, 0]))]
         for receptor, sign in (("excitatory", 1), ("inhibitory", -1)):
             rows = connections[np.sign(connections[:, 2]) == sign]
             rows[:, 2] *= THRESHOLD_MV / self.conventions.synaptic_gain

@@ -16,6 +16,7 @@ from samples import all_spikes, awkward_graph, chain, graph_of, lively_model, lo
 from grsnn.compile.circuit import CircuitBuilder, LIFPopulation, RelayPopulation, Synapses
 from grsnn.compile.simulation import fast_engine
 from grsnn.core import InputError
+from grsnn.deploy.exporting.pynn_script import cells_per_core
 from grsnn.deploy.exporting.writing import export
 from grsnn.deploy.verification.in_floats import FloatCircuitEngine
 
@@ -162,3 +163,9 @@ def test_what_would_be_too_large_is_refused_before_it_is_expanded(
 
 def test_compiling_to_nir_points_to_export(grsnn):
     assert "grsnn export model.grsnn" in grsnn("compile", "model.pt", "-o", "x.nir").refusal()
+
+
+def test_parallel_edges_get_fewer_cells_on_a_spinnaker_core():
+    once = np.column_stack([np.zeros(200), np.arange(200), np.ones(200), np.ones(200)])
+    assert cells_per_core(once, 200) == 256
+    assert cells_per_core(np.tile(once, (3, 1)), 200) == 64
