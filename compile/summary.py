@@ -83,7 +83,7 @@ def _board_table(report: Mapping[str, Any]) -> Table:
     axons = report["axons"]
     leaving = f"{axons['between_cores']:,} between cores, {axons['between_chips']:,} between chips"
     change = report["relation_change"]
-    rewritten = f"{change['synapses']:,} synapses on {change['cores']:,} cores"
+    rewritten = f"{change['synapses']:,} synapses on {change['cores']:,} of the cores"
     rows = [
         ["Cores", f"{report['cores']:,}"],
         *_core_count_rows(report),

@@ -14,6 +14,7 @@ from grsnn.core.tables import Table
 
 PICTURES = ("png", "svg", "pdf")
 NEGLIGIBLE = 1e-4  # a smaller change of a score counts as none
+MINOR_SHARE = 0.1  # of what the source does to a score; if no path does more, the reader is told
 
 
 @dataclass(frozen=True)
@@ -97,6 +98,9 @@ class Explanation:
             notes.append(f"The source lowers the score that the {self.without_source} gives.")
         if any(path.score_drop < 0 for path in self.paths):
             notes.append("A path with a negative drop counts against the link.")
+        effect = abs(self.score - self.score_without_source)
+        if self.paths and max(abs(path.score_drop) for path in self.paths) < MINOR_SHARE * effect:
+            notes.append(f"The source moves the score by {effect:.3f}, far more than any one of these paths.")
         if self.head == self.tail:
             notes.append("The tail is the source itself, so no path is shown.")
         elif not self.paths_checked:

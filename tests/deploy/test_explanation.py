@@ -176,6 +176,13 @@ def test_a_path_that_counts_against_the_link_says_so():
     assert found.paths[0].score_drop < 0 and "counts against the link" in found.notes[-1]
 
 
+def test_paths_that_carry_little_of_the_score_are_said_to():
+    found = explain(one_neuron_each([(0, 0, 1), (2, 0, 1)]), "e0", "r0", "e2")
+    assert found.paths and not found.notes
+    (note,) = replace(found, score=found.score + 100).notes
+    assert "far more than any one of these paths" in note
+
+
 def test_integers_name_entities_and_no_grad_does_no_harm():
     model = one_neuron_each([(0, 0, 1), (1, 0, 2)])
     with torch.inference_mode():
