@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import difflib
 import numbers
-from collections.abc import Sequence
+import unicodedata
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -214,6 +215,16 @@ def near_names(name: str, names: Sequence[str]) -> str:
     return f"Did you mean {listed}?" if near else f"It has {len(names):,}, such as {listed}."
 
 
+def other_unicode_form(wanted: Iterable[str], names: Iterable[str]) -> str | None:
+    """A sentence about one of `wanted` that looks like one of `names`, but is encoded otherwise."""
+    by_form = {unicodedata.normalize("NFKC", name): name for name in wanted}
+    for name in names:
+        if (alike := by_form.get(unicodedata.normalize("NFKC", name), name)) != name:
+            return f"{alike!a} differs from the graph's {name!a} only in its Unicode form; copy the graph's."
+    return None
+
+
 def unknown_name(kind: str, name: str, names: Sequence[str]) -> InputError:
     """The error for an "entity" or "relation" that is not among `names`."""
-    return InputError(f"the graph has no {kind} {name!r}. {near_names(name, names)}")
+    advice = other_unicode_form([str(name)], names) or near_names(name, names)
+    return InputError(f"the graph has no {kind} {name!r}. {advice}")

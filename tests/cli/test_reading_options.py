@@ -71,3 +71,11 @@ def test_the_readers_warnings_are_shown(grsnn, command, content, warning):
     Path("f.csv").write_bytes(content.encode("cp1252"))
     outcome = grsnn(*command, "--json")
     assert outcome.json and warning in outcome.err
+
+
+def test_a_name_in_another_unicode_form_is_said_to_be(grsnn):
+    decomposed = "Zoe\u0308 Oak"
+    command = ["run", MODEL, "--relation", "parent", "--head"]
+    assert "only in its Unicode form" in grsnn(*command, decomposed).refusal()
+    Path("names.tsv").write_text(f"Ben Oak\tBen\n{decomposed}\tZoe\n", encoding="utf-8")
+    assert "only in its Unicode form" in grsnn(*command, "Ben", "--names", "names.tsv").err

@@ -12,7 +12,7 @@ from grsnn.core.data.readers.tables.edges import open_table
 from grsnn.core.data.readers.values import are_row_numbers
 from grsnn.core.data.readers.wording import shown
 from grsnn.core.files import PathLike
-from grsnn.core.graph import Graph
+from grsnn.core.graph import Graph, other_unicode_form
 from grsnn.core.options import spell
 
 # The names of the two columns, in lower case, with words joined by `_`. An earlier one beats a later one.
@@ -64,9 +64,17 @@ def relation_label(labels: Mapping[str, str], relation: str, entities: Container
 
 
 def warn_if_unused(labels: Mapping[str, str], graph: Graph) -> None:
-    """Tell whoever listens to progress if there are `labels`, but none is for a name in `graph`."""
+    """Tell whoever listens to progress if there are `labels`, but none is for a name in `graph`.
+
+    So too if an id misses a name only by its Unicode form.
+    """
+    if not labels:
+        return
     names = (*graph.entities, *graph.relations)
-    if not labels or not labels.keys().isdisjoint(names):
+    unused = labels.keys() - names
+    if unused and (near_miss := other_unicode_form(unused, names)):
+        show_warnings([f"warning: in {spell('labels')}, {near_miss}"])
+    if len(unused) < len(labels):
         return
     advice = f"its ids are like {shown(next(iter(labels)))} and the graph's like {shown(names[0])}"
     if not set(labels.values()).isdisjoint(names):
