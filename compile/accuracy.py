@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from grsnn.compile.network import Network
@@ -28,7 +29,8 @@ def compare_accuracy(network: Network, queries: Array, threads: int | None) -> d
 
     module = network.model.module()
     compiled = fast_engine(network, threads)
-    before = _firing(module_engine(module, network.data.test_graph, None, threads), network, queries)
+    as_trained = partial(module_engine, module, threads=threads, delay_table=network.delays)
+    before = _firing(as_trained(network.data.test_graph), network, queries)
     after = _firing(compiled, network, queries)
     if before["spikes"] and not after["spikes"]:
         raise GrsnnError(
@@ -41,10 +43,7 @@ def compare_accuracy(network: Network, queries: Array, threads: int | None) -> d
     if len(data.valid):
         trained, quantised = (
             evaluate_on(engine, data, "valid", limit=VALIDATION_TRIPLES)
-            for engine in (
-                module_engine(module, data.graph, None, threads),
-                fast_engine(network, threads, data.graph),
-            )
+            for engine in (as_trained(data.graph), fast_engine(network, threads, data.graph))
         )
         metric = trained.criterion
         before[metric] = trained.score

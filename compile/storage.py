@@ -24,6 +24,7 @@ from grsnn.core.sourced import constants
 from grsnn.model.fixedpoint import IntegerLayer, Scale
 from grsnn.model.model import Model, model_summary, restored_model, stored_model
 
+LARGEST_COMPRESSED = 12 << 20  # bytes; compressing a larger array takes longer than compiling it
 # Stated in each file, since tools disagree on exactly these points.
 SEMANTICS = {
     "neuron": "Lava's fixed-point LIF",
@@ -92,10 +93,17 @@ def _write_archive(path: PathLike, header: str, folders: Mapping[str, Mapping[st
         archive.writestr(zipfile.ZipInfo(NETWORK_HEADER), header, zipfile.ZIP_DEFLATED)
         for folder, arrays in folders.items():
             for name, array in arrays.items():
-                buffer = io.BytesIO()
-                np.save(buffer, array, allow_pickle=False)
-                member = zipfile.ZipInfo(f"{folder}/{name}.npy")
-                archive.writestr(member, buffer.getvalue(), zipfile.ZIP_DEFLATED, compresslevel=3)
+                _write_array(archive, zipfile.ZipInfo(f"{folder}/{name}.npy"), array)
+
+
+def _write_array(archive: zipfile.ZipFile, member: zipfile.ZipInfo, array: Array) -> None:
+    if array.nbytes > LARGEST_COMPRESSED:
+        with archive.open(member, "w", force_zip64=True) as file:
+            np.save(file, array, allow_pickle=False)
+    else:
+        buffer = io.BytesIO()
+        np.save(buffer, array, allow_pickle=False)
+        archive.writestr(member, buffer.getvalue(), zipfile.ZIP_DEFLATED, compresslevel=3)
 
 
 def read_fields(path: PathLike) -> dict[str, Any]:
@@ -139,4 +147,5 @@ def _read_folder(archive: zipfile.ZipFile, folder: str) -> dict[str, Array]:
             name = member.removeprefix(f"{folder}/").removesuffix(".npy")
             with archive.open(member) as file:
                 arrays[name] = np.lib.format.read_array(file, allow_pickle=False)
+            arrays[name].setflags(write=False)  # so that the network need not copy it
     return arrays

@@ -9,6 +9,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from grsnn.core import progress
 from grsnn.core.arrays import Array
 from grsnn.core.graph import Edges
 from grsnn.model.axons import Axons, principal_aggregates
@@ -21,6 +22,9 @@ from grsnn.model.parameters import checked_parameters
 from grsnn.model.quiet_head import QuietHead, edge_type_counts
 from grsnn.model.randomness import PrivateGenerator
 from grsnn.model.surrogates import sigmoid_spike, straight_through
+
+_TILE_RELATIONS = 256  # of a tile of the table of delays
+_TILE_TYPES = 8
 
 
 class ForwardResult(NamedTuple):
@@ -47,12 +51,17 @@ class RelationMap(nn.Module):
             self.weight = linear.weight
             self.bias = linear.bias
 
-    def forward(self, query: Tensor) -> Tensor:
+    def forward(self, query: Tensor, edge_types: slice | None = None) -> Tensor:
         """Values [query, edge type, neuron] from injected currents [query, neuron], in their precision."""
-        weight = self.weight.to(query.dtype)
-        if self.bias is None:
-            return weight.expand(len(query), *self.shape)
-        return nn.functional.linear(query, weight, self.bias.to(query.dtype)).unflatten(1, self.shape)
+        weight, bias = self.weight, self.bias
+        if bias is None:
+            return weight.to(query.dtype).expand(len(query), *self.shape)
+        if edge_types is not None:
+            weight, bias = (
+                each.unflatten(0, self.shape)[edge_types].flatten(0, 1) for each in (weight, bias)
+            )
+        values = nn.functional.linear(query, weight.to(query.dtype), bias.to(query.dtype))
+        return values.unflatten(1, (-1, self.shape[1]))
 
 
 def _new_head(config: ModelConfig, edge_types: int) -> PerceptronHead | SpikingHead | QuietHead:
@@ -118,17 +127,35 @@ class GRSNN(nn.Module):
 
         In float64, which way one rounds does not depend on the batch or the machine.
         """
-        config = self.config
         query = self.injection(relations).to(dtype)
         if self.delay_map is None:
-            return query.new_zeros(len(query), self.edge_types, config.neurons)
-        return config.min_delay + (config.max_delay - config.min_delay) * torch.sigmoid(self.delay_map(query))
+            return query.new_zeros(len(query), self.edge_types, self.config.neurons)
+        return self._in_delay_range(self.delay_map(query))
+
+    def _in_delay_range(self, values: Tensor) -> Tensor:
+        config = self.config
+        return config.min_delay + (config.max_delay - config.min_delay) * torch.sigmoid(values)
 
     @torch.no_grad()
     def delay_table(self) -> Array:
-        """Whole delays [query relation, edge type, neuron], for every query relation."""
-        chunks = torch.arange(self.edge_types, device=self.device).split(64)
-        return np.concatenate([_whole(self.delays(chunk).cpu().numpy()) for chunk in chunks])
+        """Whole delays [query relation, edge type, neuron], for every query relation. It is read-only.
+
+        With thousands of relations this is hundreds of megabytes, so it is filled in tiles that stay cached.
+        """
+        types = self.edge_types
+        table = np.zeros((types, types, self.config.neurons), np.int8)
+        if self.delay_map is not None:
+            queries = self.injection(torch.arange(types, device=self.device)).double()
+            rows = [slice(first, first + _TILE_RELATIONS) for first in range(0, types, _TILE_RELATIONS)]
+            columns = [slice(first, first + _TILE_TYPES) for first in range(0, types, _TILE_TYPES)]
+            with progress.task("Working out the delays", len(columns)) as advance:
+                for column in columns:
+                    for row in rows:
+                        delays = self._in_delay_range(self.delay_map(queries[row], column))
+                        table[row, column] = _whole(delays.cpu().numpy())
+                    advance()
+        table.setflags(write=False)
+        return table
 
     def gains(self, relations: Tensor) -> Tensor | None:
         """Factors [query, edge type, neuron] on the senders' spikes, in the variants that have them."""
@@ -233,10 +260,12 @@ class GRSNN(nn.Module):
 
     # The network as the kernels and the quantiser read it.
 
-    def dynamics_tensors(self, relations: Tensor, layer: IntegerLayer | None = None) -> dict[str, Tensor]:
+    def dynamics_tensors(
+        self, relations: Tensor, layer: IntegerLayer | None = None, delays: Tensor | None = None
+    ) -> dict[str, Tensor]:
         """The arrays of `Dynamics` under these query relations, by field name and with their gradients.
 
-        With `layer`, W is as that has rounded it. The delays are not yet rounded.
+        With `layer`, W is as that has rounded it. The delays are not yet rounded, unless `delays` gives them.
         """
 
         def parameter(name: str) -> Tensor:
@@ -246,7 +275,7 @@ class GRSNN(nn.Module):
 
         tensors = fold(self.config, parameter)
         tensors["injection"] = self.injection(relations)
-        tensors["delays"] = self.delays(relations)
+        tensors["delays"] = self.delays(relations) if delays is None else delays
         gains = self.gains(relations)
         if gains is not None:
             tensors["gains"] = gains

@@ -58,27 +58,34 @@ def has_kernels(module: GRSNN) -> bool:
     return module.device.type == "cpu" and not module.config.has_pna
 
 
-def _float_event_engine(module: GRSNN, graph: Graph, threads: int | None) -> EventEngine:
+def _float_event_engine(
+    module: GRSNN, graph: Graph, delays_of: Callable[[int], Array], threads: int | None
+) -> EventEngine:
     parameters = module.parameter_arrays(copy=False)
     scorer = QuietScorer(module.config, parameters, graph)
     dynamics = Dynamics.of(module.config, parameters)
     neurons = float_quiet_neurons(scorer.sizes, dynamics)
-
-    @torch.no_grad()
-    def delays_of(relation: int) -> Array:
-        return module.delays(torch.tensor([relation]))[0].round().to(torch.int8).numpy()
-
     return EventEngine(graph, module.config, scorer, neurons, dynamics.injection, delays_of, threads)
 
 
-def float_engine(module: GRSNN, graph: Graph, threads: int | None = None) -> KernelEngine | EventEngine:
+def float_engine(
+    module: GRSNN, graph: Graph, threads: int | None = None, delay_table: Array | None = None
+) -> KernelEngine | EventEngine:
     """An engine that runs the module's real-valued dynamics on the kernels."""
+
+    @torch.no_grad()
+    def delays_of(relation: int) -> Array:
+        if delay_table is not None:
+            return delay_table[relation]
+        return module.delays(torch.tensor([relation]))[0].round().to(torch.int8).numpy()
+
     if module.config.is_quiet:
-        return _float_event_engine(module, graph, threads)
+        return _float_event_engine(module, graph, delays_of, threads)
 
     @torch.no_grad()
     def neurons_for(sizes: KernelSizes, relation: int) -> Neurons:
-        tensors = module.dynamics_tensors(torch.tensor([relation]))
+        delays = torch.tensor(delays_of(relation)[None])
+        tensors = module.dynamics_tensors(torch.tensor([relation]), delays=delays)
         (neurons,) = float_neurons(sizes, dynamics_from_tensors(module.config, tensors))
         return neurons
 
@@ -88,9 +95,16 @@ def float_engine(module: GRSNN, graph: Graph, threads: int | None = None) -> Ker
 
 
 def module_engine(
-    module: GRSNN, graph: Graph, backend: str | None = None, threads: int | None = None
+    module: GRSNN,
+    graph: Graph,
+    backend: str | None = None,
+    threads: int | None = None,
+    delay_table: Array | None = None,
 ) -> Engine:
-    """An engine with the arithmetic that `module` was trained in; by default the fastest there is."""
+    """An engine with the arithmetic that `module` was trained in; by default the fastest there is.
+
+    Whoever has the module's `delay_table` already can give it, which saves time on many relations.
+    """
     layer = module.trained_layer()
     if backend == "torch" or (backend is None and not has_kernels(module)):
         return TorchEngine(module, graph, layer)
@@ -100,7 +114,6 @@ def module_engine(
             parameter="backend",
         )
     if layer is None:
-        return float_engine(module, graph, threads)
-    return integer_engine(
-        graph, module.config, module_scorer(module, graph), layer, module.delay_table(), threads
-    )
+        return float_engine(module, graph, threads, delay_table)
+    delays = module.delay_table() if delay_table is None else delay_table
+    return integer_engine(graph, module.config, module_scorer(module, graph), layer, delays, threads)

@@ -7,9 +7,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from samples import awkward_graph, lively_model
 
+from grsnn.model.config import ModelConfig
 from grsnn.model.dynamics import Dynamics
 from grsnn.model.fixedpoint import BIAS_MAX, Scale
-from grsnn.model.module import dynamics_from_tensors
+from grsnn.model.module import GRSNN, dynamics_from_tensors
 
 
 def dynamics(weight, bias=0.0, injection=1.0, gains=None):
@@ -89,3 +90,10 @@ def test_with_gains_each_product_is_rounded_once(bits):
     # The two 14-bit factors are themselves rounded, which adds less than a fiftieth of a level.
     assert np.abs(levels - wanted.clip(*scale.levels)).max() < 0.52
     assert clipped["weights"] == (np.rint(wanted) != np.rint(wanted).clip(*scale.levels)).sum()
+
+
+def test_the_tiled_table_of_delays_is_the_plain_one():
+    module = GRSNN(ModelConfig(neurons=4), 300)
+    expected = module.delays(torch.arange(300)).detach().round().numpy()
+    assert len(np.unique(expected)) > 2
+    np.testing.assert_array_equal(module.delay_table(), expected)
