@@ -47,7 +47,7 @@ def test_with_nothing_left_out_the_gradient_is_the_references(plain, remove_one_
     graph, module, objective, facts, queries = set_up(plain, remove_one_hop)
     everyone = np.arange(len(graph.entities), dtype=np.int32)
     objective.propagator.senders_per_member = EVERYTHING
-    objective.propagator.silent_senders = everyone
+    objective.propagator.silent_senders = lambda answer: everyone
     spike_costs = np.linspace(2e-3, 1e-3, 10)
     loss, actual = kernel_step(objective, facts, queries, spike_costs)
 

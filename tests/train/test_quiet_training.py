@@ -82,6 +82,14 @@ def test_it_neither_dies_nor_floods(shape):
         assert 0 < evaluate(model).spike_rate < 0.3
 
 
+@pytest.mark.parametrize("is_plain", [True, False])
+def test_spikes_learn_to_reach_answers_two_hops_away(is_plain):
+    """Each entity of a ring is linked to the next two. At the start, no spike makes a second hop."""
+    links = [(index, (index + step) % 150) for index in range(150) for step in (1, 2)]
+    model, _ = quiet(links if is_plain else [(head, "near", tail) for head, tail in links], steps=300)
+    assert model.training["valid_score"] > model.training["prior_score"] + 0.05
+
+
 def test_a_step_that_is_far_over_the_budget_is_not_kept_for_its_score():
     frugal, _ = quiet(steps=300, spike_budget=1000)
     free, _ = quiet(steps=60)

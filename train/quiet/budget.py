@@ -49,6 +49,10 @@ class SpikeController:
         """Whether the penalty's weight can still rise."""
         return self.weight < WEIGHT_RANGE[1]
 
+    def is_idle(self, budget: float) -> bool:
+        """Whether most of the budget lies unused, although the penalty is as low as it goes."""
+        return self.weight <= WEIGHT_RANGE[0] and self.operations < budget / 2
+
     def spike_costs(self, config: ModelConfig, budget: float) -> Array:
         """The penalty [step] on one spike and edge. An early spike costs more, since it reaches a relay."""
         delays = np.arange(config.min_delay, config.max_delay + 1)

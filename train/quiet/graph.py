@@ -50,6 +50,12 @@ class TrainingGraph:
         graph.log_size[bundles] = np.log1p(graph.size[bundles])
         graph.level[targets] = degree_levels(graph.degree[targets])
 
+    def neighbours(self, entity: int) -> Array:
+        """The senders of the edges into `entity` that are not hidden."""
+        graph = self.bundles
+        stored = graph.neighbour[graph.start[graph.first[entity]] : graph.start[graph.first[entity + 1]]]
+        return stored[stored >= 0]
+
     def pool(self, uniform: float) -> tuple[Array, Array]:
         """A systematic sample of about `POOL_SIZE` entities, or all; and the logarithms of their chances."""
         marks = np.arange(uniform, self._cumulative_chances[-1])

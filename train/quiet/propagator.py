@@ -30,6 +30,7 @@ from grsnn.train.kernels.replay import backpropagate
 from grsnn.train.quiet.graph import TrainingGraph
 
 SENDERS_PER_MEMBER = 8  # edges along which an entity passes its gradient on at one step
+FEW_NEIGHBOURS = 16  # an answer with no more edges than this can pass a gradient to silent neighbours
 INPUT_LIMIT = 50  # thresholds; a larger input is penalised, so that the chip's 16 bits hold it
 INPUT_PENALTY = 0.01  # on half the square of the excess, as a share of that limit
 
@@ -68,8 +69,7 @@ class EventPropagator:
         self.sizes = KernelSizes(config.neurons, config.longest_delay)
         self.members_per_step = sample
         self.senders_per_member = SENDERS_PER_MEMBER
-        # Those that take a gradient though they did not fire. With all entities, it is the reference's.
-        self.silent_senders: EntityIds = np.empty(0, np.int32)
+        self.wakes_neighbours = False  # whether an answer's silent neighbours take a gradient
         entities = len(graph.graph.entities)
         edges = len(graph.graph.edges)
         steps = config.time_steps
@@ -109,6 +109,12 @@ class EventPropagator:
         runs = parallel_map(run, range(len(queries)), self.threads)
         return Simulation(queries, runs, tensors, neurons, query_operands)
 
+    def silent_senders(self, answer: int) -> EntityIds:
+        """The entities that take a gradient although they did not fire, so that spikes learn to go on."""
+        if not self.wakes_neighbours or self.graph.bundles.degree[answer] > FEW_NEIGHBOURS:
+            return np.empty(0, np.int32)
+        return self.graph.neighbours(answer)
+
     def backpropagate(
         self, simulation: Simulation, targets: Array, grad_trains: Array, spike_costs: Array, uniform: Array
     ) -> dict[str, Array]:
@@ -135,10 +141,10 @@ class EventPropagator:
         out = operands.new_query_gradients(sizes, len(queries), self.module.edge_types)
 
         def run(worker: int, row: int) -> None:
-            source = queries[row, 0]
+            source, _, answer = queries[row]
             fired, trains, *_ = simulation.runs[row]
             finished = operands.FinishedRun(
-                fired, trains, source, targets[row], by_query[row], self.silent_senders, uniform[row]
+                fired, trains, source, targets[row], by_query[row], self.silent_senders(answer), uniform[row]
             )
             query = simulation.operands[row]
             scratch = self._backward[worker]

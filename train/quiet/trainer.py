@@ -70,6 +70,9 @@ class QuietTrainer(Trainer):
         uniform = random.random((size, config.time_steps, 2))
         count_late = np.arange(size) % LATE_COUNT_INTERVAL == 0
         spike_costs = self.controller.spike_costs(config, self._budget)
+        # Spikes that stop short of the answer can learn to go on only through silent entities. That costs
+        # accuracy once they do go on. On a plain graph the first hop has no other gradient.
+        self._propagator.wakes_neighbours = self.data.graph.plain or self.controller.is_idle(self._budget)
 
         ours = self.group.share_of(np.arange(size))
         loss = 0.0
