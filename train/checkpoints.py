@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from contextvars import ContextVar
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -17,6 +18,14 @@ from grsnn.model.model import Model, load_model
 from grsnn.train.settings import Budget, TrainingConfig
 from grsnn.train.snapshots import restore
 from grsnn.train.trainer import Trainer
+
+# What a user must do to resume, if a caller of `train` has a way of its own.
+how_to_resume: ContextVar[str | None] = ContextVar("how_to_resume", default=None)
+
+
+def resume_advice() -> str:
+    """What to do to go on from a checkpoint, as a command to the user."""
+    return how_to_resume.get() or f"add {spell('resume', True)}"
 
 
 class Checkpoint:

@@ -23,7 +23,7 @@ from grsnn.model.parameters import parameter_shapes
 from grsnn.simulate.devices import torch_threads, with_gradients
 from grsnn.simulate.options import DEVICE
 from grsnn.simulate.processes import join_processes
-from grsnn.train.checkpoints import OutputFiles
+from grsnn.train.checkpoints import OutputFiles, resume_advice
 from grsnn.train.memory import memory_advice
 from grsnn.train.quiet.settings import quiet_settings
 from grsnn.train.quiet.trainer import QuietTrainer
@@ -189,7 +189,7 @@ def _train_until_spent(trainer: Trainer, budget: Budget, checkpoint: Path | None
     except KeyboardInterrupt:
         if checkpoint and trainer.is_between_steps and trainer.steps:
             snapshot(trainer, budget, finished=False).save(checkpoint)
-            note(f"Saved step {trainer.steps} in {checkpoint}; add {spell('resume', True)} to go on from it.")
+            note(f"Saved step {trainer.steps} in {checkpoint}; {resume_advice()} to go on from it.")
         raise
 
 

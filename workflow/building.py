@@ -22,6 +22,7 @@ from grsnn.model.model import Model
 from grsnn.simulate.results import Evaluation
 from grsnn.train.loop import train
 from grsnn.train.settings import Budget, TrainingConfig
+from grsnn.workflow.advice import advising_for_build
 from grsnn.workflow.folder import ALL_FACTS, MODEL, NETWORK, REPORT, can_resume, prepared_folder
 from grsnn.workflow.results import Build
 
@@ -56,7 +57,7 @@ def build(
     chips = checked_chips(chips, TARGET.checked(target))
     threads = thread_count(threads)
     require_lava()
-    with reporting_to(progress):
+    with reporting_to(progress), advising_for_build():
         dataset = load_data(data, columns=columns, encoding=encoding, delimiter=delimiter, seed=settings.seed)
         folder = prepared_folder(output, data)
         model = train(

@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from datetime import timedelta
 from pathlib import Path
 from typing import Any
 
 from grsnn.compile.network import Network
 from grsnn.core.notebooks import as_html
 from grsnn.core.tables import Table
+from grsnn.core.text import joules
 from grsnn.deploy.verification.results import Verification
 from grsnn.energy.report.files import EnergyReport
+from grsnn.energy.report.tables import duration
 from grsnn.model.model import Model
 from grsnn.simulate.results import BASELINE_LABELS, Evaluation
 from grsnn.workflow.folder import ALL_FACTS, MODEL, NETWORK, REPORT
@@ -54,7 +57,11 @@ class Build:
         """The one network's accuracy, size and energy, each with how it was found."""
         record = self.model.training
         rows = [
-            ["Training", f"{record['steps']:,} steps in {record['seconds'] / 60:.1f} minutes", "measured"],
+            [
+                "Training",
+                f"{record['steps']:,} steps in {timedelta(seconds=round(record['seconds']))}",
+                "measured",
+            ],
             *self._accuracy_rows(),
             *self._cost_rows(),
             ["Lava against PyTorch", self._verification_text(), "simulated"],
@@ -83,17 +90,13 @@ class Build:
         assert counted is not None
         rows = [
             ["Operations a query", f"{counted.synaptic_ops:,.0f}", "counted"],
-            [
-                "Dynamic energy a query",
-                f"{1e3 * counted.total_energy_mj:,.1f} µJ, head included",
-                "estimated",
-            ],
+            ["Dynamic energy a query", f"{joules(counted.total_energy_mj)}, head included", "estimated"],
         ]
         if placement := self.network.placement:
             chips = "1 chip" if placement.chips == 1 else f"{placement.chips:,} chips"
             rows.append(["Loihi 2 cores", f"{placement.cores:,}, on {chips}", "estimated"])
         if self.energy.static and self.energy.latency_us:
-            static = f"{1e3 * self.energy.static['energy_mj']:,.1f} µJ, over {self.energy.latency_us:,.0f} µs"
+            static = f"{joules(self.energy.static['energy_mj'])}, over {duration(self.energy.latency_us)}"
             rows.append(["Static energy a query", static, "estimated"])
         return rows
 

@@ -58,7 +58,9 @@ def require_passed(result: "Verification") -> None:
             "For more headroom, compile again with a --target-file that lowers input_bits and state_bits."
         )
     silence = "only the source fired" if result.spikes else "no neuron fired"
-    raise GrsnnError(f"{silence}, so the comparison shows nothing. Train longer, or raise --queries.")
+    raise GrsnnError(
+        f"{silence}, so the comparison shows nothing. Train longer, or raise the --queries of verify."
+    )
 
 
 def verify(

@@ -1,5 +1,7 @@
 """`build`: from a graph to a verified network and its report, and what it does with an earlier run."""
 
+import inspect
+
 import numpy as np
 import pytest
 
@@ -7,9 +9,11 @@ import grsnn as package
 from grsnn.compile import load_network
 from grsnn.core import load_data
 from grsnn.core.data.families import family_facts
+from grsnn.core.options import spell
 from grsnn.core.progress import reporting_to
 from grsnn.train import load_model, train
 from grsnn.train.settings import Budget, TrainingConfig
+from grsnn.workflow.advice import STEP_OF_OPTION, advising_for_build
 from grsnn.workflow.folder import can_resume
 
 FACTS = family_facts("Oak", 0)
@@ -37,14 +41,17 @@ def test_a_file_becomes_one_verified_network_and_another_with_all_its_facts(grsn
 
 
 def test_an_interrupted_build_goes_on_to_the_model_of_an_unbroken_one(tmp_path):
+    told = []
+
     def interrupt(event):
+        told.append(event)
         if event.task == "Training" and event.done == 7:
             raise KeyboardInterrupt
 
     splits = {"train": FACTS[::2] + FACTS[1::4], "test": FACTS[3::8], "valid": FACTS[7::8]}
     with pytest.raises(KeyboardInterrupt):
         package.build(splits, tmp_path, steps=20, progress=interrupt)
-    told = []
+    assert "run the same build again" in notes_of(told)
     built = package.build(splits, tmp_path, steps=20, progress=told.append)
     assert "Going on from step 7" in notes_of(told)
     assert built.all_facts is None
@@ -78,6 +85,13 @@ def test_only_the_run_that_is_asked_for_is_resumed(tmp_path, facts, seed, steps,
     assert resumes == (reason is None)
     assert (reason or "Going on") in notes_of(told)
     assert load_model(tmp_path / "model.pt").training["steps"] == 3
+
+
+def test_advice_says_which_step_has_an_option_that_build_lacks():
+    with advising_for_build():
+        assert spell("weight_bits", 4) == "weight_bits=4 (an option of compile)"
+        assert spell("chips") == "chips"
+    assert not STEP_OF_OPTION.keys() & inspect.signature(package.build).parameters.keys()
 
 
 def test_bad_requests_are_refused_before_anything_is_written(grsnn, trained, tmp_path):
