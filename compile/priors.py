@@ -9,6 +9,7 @@ import numpy as np
 
 from grsnn.compile.network import Network
 from grsnn.core import progress
+from grsnn.core.arrays import distinct
 from grsnn.model.head_units import DEGREE_FEATURES
 from grsnn.simulate.quiet.scorer import QuietScorer
 
@@ -44,7 +45,7 @@ def prior_entries(network: Network) -> dict[str, Any]:
     entities = len(graph.entities)
     n = network.config.neurons
     edges = graph.edges
-    bundles = len(np.unique(edges.target.astype(np.int64) * graph.edge_types + edges.type))
+    bundles = len(distinct(edges.target.astype(np.int64) * graph.edge_types + edges.type))
     profiles = (bundles + entities * DEGREE_FEATURES) * n
     contexts = entities * n * 2 * n
     priors = graph.edge_types * (entities * n + bundles)

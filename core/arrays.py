@@ -62,6 +62,12 @@ def freeze_field(
     object.__setattr__(owner, field, frozen(field, getattr(owner, field), dtype, shape, bounds))
 
 
+def distinct(values: Array) -> Array:
+    """The sorted, distinct integers of a vector. On millions, `np.unique` hashes and is many times slower."""
+    ordered = np.sort(values)
+    return np.concatenate([ordered[:1], ordered[1:][ordered[1:] != ordered[:-1]]])
+
+
 def occurrence_index(keys: Array) -> Array:
     """For each element, how many equal keys stand before it: [5, 7, 5, 5] gives [0, 0, 1, 2]."""
     order = np.argsort(keys, kind="stable")

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grsnn.core.arrays import Array
+from grsnn.core.arrays import Array, distinct
 from grsnn.core.graph import Graph
 
 # For each rule on ties, the share of the tied negatives that count as ranked above the answer.
@@ -23,7 +23,7 @@ class KnownAnswers:
         self._entities = len(graph.entities)
         source, relation, answer = graph.queries(triples).T
         # One sorted number for each (source, relation, answer), so that a query's answers lie together.
-        self._keys = np.unique((source * self._edge_types + relation) * self._entities + answer)
+        self._keys = distinct((source * self._edge_types + relation) * self._entities + answer)
         self._answers = self._keys % self._entities
 
     def of(self, source: int, relation: int) -> Array:
