@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import lru_cache
+from functools import cache, partial
 
 import numpy as np
 
@@ -21,8 +21,15 @@ from grsnn.simulate.kernels.event_operands import (
 )
 from grsnn.simulate.kernels.events import run_events
 from grsnn.simulate.kernels.operands import delay_masks, padded, take_range_usage
+from grsnn.simulate.kernels.simd import KernelSizes
 from grsnn.simulate.quiet.run import SparseRun
 from grsnn.simulate.quiet.scorer import QuietScorer
+
+
+def _query_of(
+    sizes: KernelSizes, injection: Array, delays_of: Callable[[int], Array], relation: int
+) -> Query:
+    return Query(injection[relation : relation + 1], delay_masks(sizes, delays_of(relation)))
 
 
 class EventEngine(Engine):
@@ -47,18 +54,11 @@ class EventEngine(Engine):
         dtype = neurons.weight.dtype
         super().__init__(graph, config, scorer, integer=dtype == np.int32)
         self._neurons = neurons
-        self._injection = padded(self.sizes, injection, dtype)
-        self._delays_of = delays_of
-        self._query = lru_cache(None)(self._work_out_query)
+        self._query = cache(partial(_query_of, self.sizes, padded(self.sizes, injection, dtype), delays_of))
         self._scratch = [
             new_event_scratch(self.sizes, len(graph.entities), config.time_steps, dtype)
             for _ in range(thread_count(threads))
         ]
-
-    def _work_out_query(self, relation: int) -> Query:
-        return Query(
-            self._injection[relation : relation + 1], delay_masks(self.sizes, self._delays_of(relation))
-        )
 
     def _simulate(self, worker: int, index: int, source: int, relation: int) -> SparseRun:
         scratch = self._scratch[worker]
@@ -71,9 +71,8 @@ class EventEngine(Engine):
 
     def _run(self, queries: Array, deliver: Callable[[QueryRun], object]) -> None:
         rows = queries.tolist()
-        in_order = np.argsort(
-            queries[:, 1], kind="stable"
-        ).tolist()  # so that a relation's priors stay cached
+        # By relation, so that a relation's priors stay cached.
+        in_order = np.argsort(queries[:, 1], kind="stable").tolist()
 
         def run(worker: int, index: int) -> None:
             deliver(self._simulate(worker, index, *rows[index]))

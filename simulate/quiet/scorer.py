@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import weakref
 from collections.abc import Mapping
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -78,7 +79,9 @@ class QuietScorer:
         self._profiles = aligned((entities, readout.PROFILE_ROWS, self.sizes.lanes), np.float32)
         everyone = np.arange(entities, dtype=np.int32)
         readout.describe(self.sizes, self.bundles, self._head, everyone, self._profiles)
-        self.sorted_priors = lru_cache(max(4, CACHE_BYTES // (_BYTES_PER_PRIOR * entities)))(self._sorted)
+        # The cache holds this scorer weakly, so that its tables are freed as soon as it is dropped.
+        cache = lru_cache(max(4, CACHE_BYTES // (_BYTES_PER_PRIOR * entities)))
+        self.sorted_priors = cache(partial(QuietScorer._sorted, weakref.proxy(self)))
 
     def priors(self, relation: int) -> Array:
         """The prior of every entity, which is its score if it stays silent."""

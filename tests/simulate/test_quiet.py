@@ -1,5 +1,8 @@
 """The event-driven kernels and the quiet head, against the reference."""
 
+import gc
+import weakref
+
 import numpy as np
 import pytest
 import torch
@@ -13,7 +16,7 @@ from grsnn.core.ranking import rank_counts
 from grsnn.model import hubs
 from grsnn.model.fixedpoint import Scale
 from grsnn.simulate.engine import QueryRun
-from grsnn.simulate.module_engines import TorchEngine, float_engine
+from grsnn.simulate.module_engines import TorchEngine, float_engine, module_engine
 
 
 def test_hubs_are_scaled_by_powers_of_two_near_their_formulas():
@@ -97,3 +100,15 @@ def test_ranks_and_best_answers_from_sorted_priors_are_those_from_all_scores(tim
         return ties
 
     assert sum(engine.map(some_queries(graph), count_ties)) > 0
+
+
+def test_an_engine_that_is_dropped_frees_its_tables_at_once():
+    engine = module_engine(quiet_model(hub_graph(0)).module(), hub_graph(0))
+    engine.map(np.array([(0, 0)]), lambda run: run.top(3))
+    scorer = weakref.ref(engine.scorer)
+    gc.disable()
+    try:
+        del engine
+        assert scorer() is None
+    finally:
+        gc.enable()
