@@ -121,9 +121,9 @@ TABLES: dict[str, dict[str, list[QuietRun]]] = {
         "wn18rr": timed("wn18rr", 15),
         "fb15k-237": timed("fb15k-237", 30),
         **{name: timed(name, 2, seeds=3) for name in ("wn18rr-v1", "fb237-v1")},
-        **{f"{family}-v{n}": timed(f"{family}-v{n}", 2) for family in ("wn18rr", "fb237") for n in (2, 3, 4)},
+        **{f"{family}-v{n}": timed(f"{family}-v{n}", 4) for family in ("wn18rr", "fb237") for n in (2, 3, 4)},
         **{name: timed(name, 1) for name in ("cora", "citeseer")},
-        "pubmed": timed("pubmed", 2),
+        "pubmed": timed("pubmed", 8),
     },
     "parts": {
         "All": short("fb237-v1"),
