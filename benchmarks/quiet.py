@@ -115,6 +115,12 @@ def short(data: str, without: Callable[[], Any] | None = None, **options: Any) -
     return [QuietRun(data, {"steps": SHORT_STEPS} | options, without)]
 
 
+PARTS: dict[str, dict[str, Any]] = {
+    "whole": {},
+    "without the prior": {"without": without_prior},
+    "with every delay 2": {"min_delay": 2, "max_delay": 2},
+    "without scaling hubs": {"without": without_scaling},
+}
 # Each table's rows: a label, and the runs whose mean the row gives.
 TABLES: dict[str, dict[str, list[QuietRun]]] = {
     "networks": {
@@ -126,12 +132,15 @@ TABLES: dict[str, dict[str, list[QuietRun]]] = {
         "pubmed": timed("pubmed", 8),
     },
     "parts": {
-        "All": short("fb237-v1"),
-        "Without the prior": short("fb237-v1", without_prior),
-        "With every delay 2": short("fb237-v1", min_delay=2, max_delay=2),
-        "Without scaling hubs": short("fb237-v1", without_scaling),
+        f"{name}, {part}": short(name, **change)
+        for name in ("wn18rr-v1", "fb237-v1", "fb237-v4")
+        for part, change in PARTS.items()
     },
-    "budgets": {f"{budget:,}": short("fb237-v1", spike_budget=budget) for budget in (5_000, 20_000, 400_000)},
+    "budgets": {
+        f"{name}, {budget:,}": short(name, spike_budget=budget)
+        for name in ("fb237-v1", "fb237-v4")
+        for budget in (5_000, 20_000, 400_000)
+    },
 }
 HEADER = ["", "Steps", "Minutes", "Score", "In floats", "Operations", "Energy", "Cores", "Overflows"]
 
