@@ -4,8 +4,11 @@ A false triple is a true one with a part replaced at random, such that it is not
 of question has its own regression, for the part that it leaves open.
 
 An answer is judged by its score and by the mean of its query's ten best scores, since training may
-shift all of a query's scores together. A whole triple is judged by its log odds as an answer in each
+shift all of a query's scores together. A whole triple is judged by its merit as an answer in each
 direction: a query for tails cannot see that the head is one which has no such relation.
+
+A model misses some true triples altogether, and scores them like false ones. So the odds have a floor,
+which is fitted too. A plain regression would be far too sure that the lowest scores are false.
 """
 
 from __future__ import annotations
@@ -32,22 +35,25 @@ MOST_TRIPLES = 500
 EDGE_VISITS = 30_000_000  # what the default lets a network spend that simulates every edge for each query
 FALSE_ANSWERS = 16  # for each true one. They come from its run, and so cost nothing
 FALSE_TRIPLES = 4  # for each true one. They need runs of their own
+ROUNDS = 20  # of expectation and maximisation
+FIRST_FLOOR = 0.05
 
 
 class Calibration(NamedTuple):
-    """Log odds as a linear function of two features."""
+    """The odds that a triple is true: `floor` + exp(`merit`), where the merit is linear in two features."""
 
     first: float
     second: float
     offset: float
+    floor: float = 0.0
 
-    def log_odds(self, features: Array) -> Array:
+    def merit(self, features: Array) -> Array:
         """Of `features` [..., 2]."""
         return self.first * features[..., 0] + self.second * features[..., 1] + self.offset
 
-
-def probabilities_of(log_odds: Array) -> Array:
-    return np.exp(-np.logaddexp(0, -log_odds))
+    def probabilities(self, features: Array) -> Array:
+        """Of `features` [..., 2]."""
+        return -np.expm1(-np.logaddexp(np.log1p(self.floor), self.merit(features)))
 
 
 def scores_pairs(engine: Engine) -> bool:
@@ -94,9 +100,9 @@ def answer_features(engine: Engine, queries: Array) -> tuple[Array, Array]:
 
 
 def triple_features(both_ways: Array, of_tails: Calibration, of_heads: Calibration) -> Array:
-    """Each triple's lower and higher log odds, from the `answer_features` of its `Graph.queries`."""
+    """Each triple's lower and higher merit, from the `answer_features` of its `Graph.queries`."""
     as_tail, as_head = np.split(both_ways, 2)
-    return np.sort(np.column_stack([of_tails.log_odds(as_tail), of_heads.log_odds(as_head)]), axis=1)
+    return np.sort(np.column_stack([of_tails.merit(as_tail), of_heads.merit(as_head)]), axis=1)
 
 
 class Calibrator:
@@ -177,12 +183,25 @@ _NO_EVIDENCE = Calibration(0.0, 0.0, 0.0)
 
 
 def fit(features: Array) -> Calibration:
-    """The regression on `features` [row, example, 2]. A row's first is true, and weighs as the rest."""
+    """The calibration on `features` [row, example, 2]. A row's first is true, and weighs as the rest.
+
+    Each round asks how likely each true example is to be one that the model missed. The floor follows from
+    those, and a regression tells the recognised ones from the missed and the false.
+    """
     from sklearn.linear_model import LogisticRegression
 
     rows, examples, _ = features.shape
-    is_true = np.tile(np.arange(examples) == 0, rows)
+    true = features[:, 0]
+    false = features[:, 1:].reshape(-1, 2)
+    inputs = np.vstack([true, true, false])  # recognised, missed and false
+    is_recognised = np.arange(len(inputs)) < rows
+    false_weights = np.full(len(false), 1 / (examples - 1))
     regression = LogisticRegression(solver="newton-cholesky")
-    regression.fit(features.reshape(-1, 2), is_true, np.where(is_true, 1, 1 / (examples - 1)))
-    first, second = regression.coef_[0].tolist()
-    return Calibration(first, second, float(regression.intercept_[0]))
+    missed = np.full(rows, FIRST_FLOOR)
+    for _ in range(ROUNDS):
+        regression.fit(inputs, is_recognised, np.concatenate([1 - missed, missed, false_weights]))
+        floor = float(missed.mean())
+        first, second = regression.coef_[0].tolist()
+        fitted = Calibration(first, second, float(regression.intercept_[0] + np.log1p(floor)), floor)
+        missed = np.exp(np.log(floor) - np.logaddexp(np.log(floor), fitted.merit(true)))
+    return fitted

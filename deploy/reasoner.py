@@ -23,7 +23,6 @@ from grsnn.deploy.calibration import (
     Part,
     answer_features,
     default_triples,
-    probabilities_of,
     scores_pairs,
     triple_features,
 )
@@ -130,8 +129,8 @@ class Reasoner:
             scores, top_means = (as_tail + as_head).T
             return Judgement(as_tail[:, 0], [None] * len(triples), scores - top_means, spike_counts)
         features = as_tail if scores_pairs(self.engine) else triple_features(both_ways, *self._of_answers())
-        log_odds = calibration.log_odds(features)
-        return Judgement(as_tail[:, 0], probabilities_of(log_odds).tolist(), log_odds, spike_counts)
+        probabilities = calibration.probabilities(features).tolist()
+        return Judgement(as_tail[:, 0], probabilities, calibration.merit(features), spike_counts)
 
     def probabilities(self, scores: Array, top_mean: float, part: Part) -> Sequence[float | None]:
         """The probability of each answer to one query for a "tail" or a "head", if there is a calibration."""
@@ -139,7 +138,7 @@ class Reasoner:
         if calibration is None:
             return [None] * len(scores)
         features = np.column_stack([scores, np.full(len(scores), top_mean)])
-        return probabilities_of(calibration.log_odds(features)).tolist()
+        return calibration.probabilities(features).tolist()
 
     def provenance(self) -> dict[str, Any]:
         """The fields that every result has. Ask once all queries have run, so that overflows are known."""

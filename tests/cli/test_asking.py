@@ -152,7 +152,20 @@ def test_calibration_finds_the_true_odds_whatever_each_querys_shift():
     random = np.random.default_rng(0)
     shifts = np.tile(random.normal(0, 5, (2000, 1)), 17)
     scores = shifts + random.normal(size=shifts.shape) + 2 * (np.arange(17) == 0)
-    assert fit(np.dstack([scores, shifts])) == pytest.approx((2, -2, -2), abs=0.15)  # three standard errors
+    assert fit(np.dstack([scores, shifts])) == pytest.approx(
+        (2, -2, -2, 0), abs=0.15
+    )  # three standard errors
+
+
+def test_calibration_allows_for_true_triples_that_score_like_false_ones():
+    """With a fifth of them so, the odds are 0.2 + 0.8 exp(4 x - 8), and no probability is under a sixth."""
+    random = np.random.default_rng(0)
+    scores = random.normal(size=(2000, 17))
+    scores[400:, 0] += 4
+    fitted = fit(np.dstack([scores, np.zeros_like(scores)]))
+    at = np.array([-50, 0, 2, 4, 50])
+    odds = 0.2 + 0.8 * np.exp(4 * at - 8)
+    assert fitted.probabilities(np.column_stack([at, 0 * at])) == pytest.approx(odds / (1 + odds), abs=0.05)
 
 
 def test_scores_that_mislead_give_even_odds(monkeypatch):
