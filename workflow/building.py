@@ -11,6 +11,7 @@ from grsnn.compile.options import TARGET
 from grsnn.compile.pipeline import checked_chips, compile_model
 from grsnn.core.data.loading import load_data
 from grsnn.core.dataset import SPLITS, Dataset
+from grsnn.core.errors import GrsnnError
 from grsnn.core.files import PathLike
 from grsnn.core.optional import require_lava
 from grsnn.core.progress import Callback, note, reporting_to
@@ -20,11 +21,11 @@ from grsnn.deploy.verification.comparison import verify
 from grsnn.energy.estimation import estimate_energy
 from grsnn.model.model import Model
 from grsnn.simulate.results import Evaluation
-from grsnn.train.loop import train
 from grsnn.train.settings import Budget, TrainingConfig
 from grsnn.workflow.advice import advising_for_build
-from grsnn.workflow.folder import ALL_FACTS, MODEL, NETWORK, REPORT, can_resume, prepared_folder
+from grsnn.workflow.folder import ALL_FACTS, MODEL, NETWORK, REPORT, prepared_folder
 from grsnn.workflow.results import Build
+from grsnn.workflow.training import train_candidates
 
 VERIFIED_QUERIES = 4
 MANY_EDGES = 100_000  # from which on half as many are verified, since the reference takes seconds for each
@@ -51,6 +52,8 @@ def build(
     `minutes` and `steps` limit training; without them it goes on while validation improves. The same call
     again resumes an interrupted build, and one with a higher limit trains on. `progress` is called as in
     `train`. A failed verification raises nothing: see `Build.verification`.
+
+    On a plain graph the paper's model is trained too, and built instead if it is clearly more accurate.
     """
     budget = Budget(steps=steps, minutes=minutes)
     settings = TrainingConfig(seed=seed, spike_budget=spike_budget)
@@ -60,21 +63,11 @@ def build(
     with reporting_to(progress), advising_for_build():
         dataset = load_data(data, columns=columns, encoding=encoding, delimiter=delimiter, seed=settings.seed)
         folder = prepared_folder(output, data)
-        model = train(
-            dataset,
-            folder / MODEL,
-            resume=can_resume(folder / MODEL, dataset, settings, budget),
-            variant="quiet",
-            minutes=minutes,
-            steps=steps,
-            seed=seed,
-            spike_budget=spike_budget,
-            threads=threads,
-        )
+        candidates = train_candidates(dataset, folder, settings, budget, threads)
         for outdated in (NETWORK, REPORT, ALL_FACTS):  # so that the folder never mixes two models
             (folder / outdated).unlink(missing_ok=True)
 
-        network = compile_model(model, folder / NETWORK, target=target, chips=chips, threads=threads)
+        model, network = _compile_first_that_fits(candidates, folder, target, chips, threads)
         evaluation = _evaluate(network, threads)
         queries = VERIFIED_QUERIES // 2 if len(network.graph.edges) >= MANY_EDGES else VERIFIED_QUERIES
         verification = verify(network, queries, threads=threads)
@@ -84,6 +77,21 @@ def build(
         if dataset.was_split and not dataset.inductive:
             all_facts = _compile_all_facts(model, folder / ALL_FACTS, target, threads)
     return Build(folder, model, network, evaluation, verification, energy, all_facts)
+
+
+def _compile_first_that_fits(
+    candidates: list[Model], folder: Path, target: str, chips: int | None, threads: int
+) -> tuple[Model, Network]:
+    """A model and its network, both written to `folder`."""
+    model, *others = candidates
+    model.save(folder / MODEL)
+    try:
+        return model, compile_model(model, folder / NETWORK, target=target, chips=chips, threads=threads)
+    except GrsnnError as error:
+        if not others:
+            raise
+        note(f"Building the quiet network after all, since the paper's model does not compile: {error}")
+        return _compile_first_that_fits(others, folder, target, chips, threads)
 
 
 def _evaluate(network: Network, threads: int) -> Evaluation | None:

@@ -20,6 +20,9 @@ MODEL = "model.pt"
 NETWORK = "model.grsnn"
 REPORT = "report.html"
 ALL_FACTS = "all-facts.grsnn"
+# Where two models are compared, each has a file of its own, and `MODEL` is a copy of the one that is built.
+QUIET_MODEL = "quiet.pt"
+PAPERS_MODEL = "paper.pt"
 
 
 def prepared_folder(output: PathLike, source: Any) -> Path:
@@ -29,17 +32,19 @@ def prepared_folder(output: PathLike, source: Any) -> Path:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"cannot make the folder {folder}: {error.strerror}. Choose another.") from error
-    for name in (MODEL, NETWORK, REPORT, ALL_FACTS):
+    for name in (MODEL, NETWORK, REPORT, ALL_FACTS, QUIET_MODEL, PAPERS_MODEL):
         require_writable(folder / name, source)
     return folder
 
 
-def can_resume(path: Path, data: Dataset, settings: TrainingConfig, budget: Budget) -> bool:
+def can_resume(
+    path: Path, data: Dataset, settings: TrainingConfig, budget: Budget, variant: str = "quiet"
+) -> bool:
     """Whether `path` holds an earlier part of the run that is asked for. Says what becomes of it."""
     earlier = OutputFiles(path, resume=True).resumed
     if earlier is None:
         return False
-    if difference := _difference(earlier.model, data, settings, budget):
+    if difference := _difference(earlier.model, data, settings, budget, variant):
         note(f"{earlier.path} {difference}. Training starts anew, and replaces it when finished.")
         return False
     limit = "" if budget.is_given or not earlier.budget().is_given else ", to the limit that it was given"
@@ -47,14 +52,18 @@ def can_resume(path: Path, data: Dataset, settings: TrainingConfig, budget: Budg
     return True
 
 
-def _difference(model: Model, data: Dataset, settings: TrainingConfig, budget: Budget) -> str | None:
+def _difference(
+    model: Model, data: Dataset, settings: TrainingConfig, budget: Budget, variant: str
+) -> str | None:
     """In words, why training on from `model` would not give what is asked for."""
-    if not (model.config.is_quiet and model.resume):
-        return "is no training run of the quiet network"
+    if model.config.variant != variant or not model.resume:
+        return f"is no training run of the {variant} variant"
     if not _is_same_data(model.data, data):
         return "was trained on other data"
     record = model.training
-    spike_budget = settings.spike_budget or default_budget(data.graph, model.config.neurons)
+    spike_budget = settings.spike_budget
+    if model.config.is_quiet:
+        spike_budget = spike_budget or default_budget(data.graph, model.config.neurons)
     if (record["settings"]["seed"], record["settings"]["spike_budget"]) != (settings.seed, spike_budget):
         return "was trained with another seed or spike budget"
     too_many_steps = budget.steps is not None and record["steps"] > budget.steps

@@ -6,15 +6,17 @@ import numpy as np
 import pytest
 
 import grsnn as package
-from grsnn.compile import load_network
+from grsnn.compile import compile_model, load_network
 from grsnn.core import load_data
 from grsnn.core.data.families import family_facts
+from grsnn.core.errors import GrsnnError
 from grsnn.core.options import spell
 from grsnn.core.progress import reporting_to
 from grsnn.train import load_model, train
 from grsnn.train.settings import Budget, TrainingConfig
 from grsnn.workflow.advice import STEP_OF_OPTION, advising_for_build
 from grsnn.workflow.folder import can_resume
+from grsnn.workflow.training import train_candidates
 
 FACTS = family_facts("Oak", 0)
 
@@ -101,3 +103,53 @@ def test_bad_requests_are_refused_before_anything_is_written(grsnn, trained, tmp
     assert "absent.tsv" in grsnn("build", "absent.tsv", "-o", "out").refusal()
     assert not list(tmp_path.iterdir())
     assert "cannot make the folder" in grsnn(*command, trained / "model.pt").refusal()
+
+
+RING = [(f"n{node}", f"n{(node + step) % 24}") for node in range(24) for step in (1, 2, 3)]
+
+
+@pytest.mark.parametrize(("lead", "variant"), [(-1, "delay"), (1, "quiet")])
+def test_on_a_plain_graph_validation_chooses_the_model(tmp_path, monkeypatch, lead, variant):
+    monkeypatch.setattr("grsnn.workflow.training.LEAST_LEAD", lead)
+    told = []
+    built = package.build(RING, tmp_path, steps=30, progress=told.append)
+    assert built.verification.passed
+    assert load_model(tmp_path / "model.pt").config.variant == variant
+    assert built.network.config.variant == built.all_facts.config.variant == variant
+    name = "quiet network" if variant == "quiet" else "paper's model"
+    assert f"Building the {name}" in notes_of(told)
+    assert built.table().title.startswith(f"The {name}")
+    for file in ("quiet.pt", "paper.pt"):
+        assert f"{load_model(tmp_path / file).training['valid_score']:.3f}" in notes_of(told)
+
+
+def test_both_models_of_a_plain_graph_resume_and_share_the_minutes(tmp_path):
+    told = []
+    with reporting_to(told.append):
+        for budget in (Budget(steps=2), Budget(steps=4, minutes=10)):
+            train_candidates(load_data(RING), tmp_path, TrainingConfig(), budget, 1)
+    assert notes_of(told).count("Going on from step 2") == 2
+    assert [load_model(file).training["budget"]["minutes"] for file in tmp_path.iterdir()] == [5, 5]
+
+
+def test_a_spike_budget_leaves_only_the_quiet_network(tmp_path):
+    (model,) = train_candidates(
+        load_data(RING), tmp_path, TrainingConfig(spike_budget=9000), Budget(steps=2), 1
+    )
+    assert model.config.is_quiet
+    assert [file.name for file in tmp_path.iterdir()] == ["model.pt"]
+
+
+def test_the_quiet_network_is_built_if_the_papers_model_does_not_compile(tmp_path, monkeypatch):
+    def compile_only_quiet(model, *arguments, **options):
+        if not model.config.is_quiet:
+            raise GrsnnError("a hub fits no core.")
+        return compile_model(model, *arguments, **options)
+
+    monkeypatch.setattr("grsnn.workflow.training.LEAST_LEAD", -1)
+    monkeypatch.setattr("grsnn.workflow.building.compile_model", compile_only_quiet)
+    told = []
+    built = package.build(RING, tmp_path, steps=5, target="cpu", progress=told.append)
+    assert built.network.config.is_quiet
+    assert load_model(tmp_path / "model.pt").config.is_quiet
+    assert "does not compile: a hub fits no core" in notes_of(told)
