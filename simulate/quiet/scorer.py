@@ -5,7 +5,7 @@ from __future__ import annotations
 import weakref
 from collections.abc import Mapping
 from functools import lru_cache, partial
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -81,7 +81,8 @@ class QuietScorer:
         readout.describe(self.sizes, self.bundles, self._head, everyone, self._profiles)
         # The cache holds this scorer weakly, so that its tables are freed as soon as it is dropped.
         cache = lru_cache(max(4, CACHE_BYTES // (_BYTES_PER_PRIOR * entities)))
-        self.sorted_priors = cache(partial(QuietScorer._sorted, weakref.proxy(self)))
+        held_weakly = cast(QuietScorer, weakref.proxy(self))
+        self.sorted_priors = cache(partial(QuietScorer._sorted, held_weakly))
 
     def priors(self, relation: int) -> Array:
         """The prior of every entity, which is its score if it stays silent."""
