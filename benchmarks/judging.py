@@ -31,6 +31,12 @@ def calibration_error(probabilities: Array, is_true: Array) -> float:
     return float(np.abs(np.bincount(bins, probabilities - is_true)).sum() / len(bins))
 
 
+def error_by_chance(probabilities: Array) -> float:
+    """The error that so few triples would show on average, if these probabilities were exactly right."""
+    truths = np.random.default_rng(0).random((200, len(probabilities))) < probabilities
+    return float(np.mean([calibration_error(probabilities, is_true) for is_true in truths]))
+
+
 def falsified(data: Dataset, end: str, random: np.random.Generator) -> Array:
     """The test triples, with a random entity that is no known answer as their tail, head or either."""
     if end == "either":
@@ -63,7 +69,8 @@ def probabilities(path: str) -> None:
         true, *drawn = np.split(np.array([each.probability for each in scored]), DRAWS + 1)
         errors = [calibration_error(np.append(true, false), is_true) for false in drawn]
         accuracy = np.mean([(np.append(true, false) > 0.5) == is_true for false in drawn])
-        error = f"{np.mean(errors):.3f} (at most {max(errors):.3f})"
+        by_chance = error_by_chance(np.append(true, drawn[0]))
+        error = f"{np.mean(errors):.3f} (at most {max(errors):.3f}; by chance {by_chance:.3f})"
         print(f"{path}, false {end}: error {error}, accuracy {accuracy:.3f}", flush=True)
 
     asked = named(data, random.permutation(data.test)[:PAIRS])
