@@ -7,6 +7,7 @@ from dataclasses import replace
 from grsnn.compile.demand import Demand
 from grsnn.compile.network import Network
 from grsnn.compile.place.advice import what_would_fit
+from grsnn.compile.place.checker import Checker
 from grsnn.compile.place.packing import NeuronTooLarge, pack
 from grsnn.compile.place.partition import assign_chips, neighbourly_order
 from grsnn.compile.place.spreading import spread
@@ -59,15 +60,22 @@ def place(
     findings = {
         "recorder_neurons": len(order) * recorders_per_entity(demand.neurons),
         "fewest_cores": cores,
-        "fewest_cores_with_accumulator_limit": _cores_with_accumulator_limit(demand, network, order),
+        "fewest_cores_with_accumulator_limit": _cores_with_accumulator_limit(demand, network, order, tight),
         "spreading_speed_up": speed_up,
     }
     return replace(network, placement=placement, report=findings)
 
 
-def _cores_with_accumulator_limit(demand: Demand, network: Network, order: Array) -> int | None:
+def _cores_with_accumulator_limit(
+    demand: Demand, network: Network, order: Array, packed: Placement
+) -> int | None:
     """The cores that the same mapping takes under Loihi 1's limit, or None if then a neuron fits no core."""
     limited = replace(demand, target=demand.target.with_accumulator_limit(demand.longest_delay))
+    counted = Checker(network, packed, demand)
+    if (counted.neurons + counted.recorders).max() < limited.target[
+        "neurons_per_core"
+    ]:  # and room for a clock
+        return packed.cores
     try:
         return int(pack(limited, network.relays, order).max()) + 1
     except NeuronTooLarge:

@@ -95,12 +95,13 @@ def _units(network: Network, packed: Placement) -> tuple[Array, Array]:
 def _parts_of_cores(work: Sequence[Work], units: Array, spare: int) -> Array:
     """Into how many parts to cut each core, if each part took an equal share of its time.
 
-    Spare cores go one by one to the core that is busiest for longest. The best point on that way is chosen.
+    Spare cores go one by one to the core that is busiest for longest. The best point on that way is chosen,
+    unless even these equal shares would not pay.
     """
     of_cores = np.concatenate([query.cores for query in work])  # [step of any query, core]
     of_links = np.concatenate([query.links for query in work])
     parts = np.ones(len(units), np.int64)
-    best_cost, best_parts = np.inf, parts
+    best_cost, best_parts = WORTHWHILE * _time(work) * len(parts), parts.copy()
     for _ in range(spare + 1):
         divided = of_cores / parts
         slowest = divided.max(axis=1)
