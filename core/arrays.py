@@ -65,7 +65,9 @@ def freeze_field(
 def distinct(values: Array) -> Array:
     """The sorted, distinct integers of a vector. On millions, `np.unique` hashes and is many times slower."""
     ordered = np.sort(values)
-    return np.concatenate([ordered[:1], ordered[1:][ordered[1:] != ordered[:-1]]])
+    is_first = np.ones(len(ordered), bool)
+    is_first[1:] = ordered[1:] != ordered[:-1]
+    return ordered[is_first]
 
 
 def occurrence_index(keys: Array) -> Array:

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from grsnn.core.arrays import Array
+from grsnn.core.arrays import Array, distinct
 from grsnn.core.data.readers.listing import Listing, renumbered
 from grsnn.core.data.readers.wording import counted
 from grsnn.core.dataset import SPLITS, Dataset
@@ -76,14 +76,6 @@ def _triples(listing: Listing, keys: Array) -> Array:
     return triples
 
 
-def _distinct(keys: Array) -> Array:
-    """`keys` sorted, without repeats. On millions this is many times faster than NumPy 2's `unique`."""
-    ordered = np.sort(keys)
-    is_first = np.ones(len(ordered), bool)
-    is_first[1:] = ordered[1:] != ordered[:-1]
-    return ordered[is_first]
-
-
 def _merged(listing: Listing, triples: Array, notes: list[str]) -> tuple[dict[str, Array], int]:
     """The distinct keys of each split, and the number of distinct edges as listed.
 
@@ -91,20 +83,20 @@ def _merged(listing: Listing, triples: Array, notes: list[str]) -> tuple[dict[st
     """
     head, relation, tail = triples.T
     keys = _keys(listing, head, relation, tail)
-    distinct = _distinct(keys)
-    listed = len(distinct)
+    edges = distinct(keys)
+    listed = len(edges)
     if repeats := len(keys) - listed:
         notes.append(f"merged {counted(repeats, 'repeated edge')}")
     if listing.plain or not listing.directed:
         keys = _keys(listing, np.minimum(head, tail), relation, np.maximum(head, tail))
-        distinct = _distinct(keys)
+        edges = distinct(keys)
         if not listing.plain:
             notes.append("the edges are undirected, so each was taken from its first name in sorted order")
-        if pairs := listed - len(distinct):
+        if pairs := listed - len(edges):
             both_ways = f"{counted(pairs, 'pair')} listed in both directions"
             notes.append(f"merged {both_ways}, as links have no direction")
-    parts = {name: _distinct(keys[rows]) for name, rows in listing.splits.items()} or {"train": distinct}
-    if listing.plain and len(loops := _distinct(keys[head == tail])):
+    parts = {name: distinct(keys[rows]) for name, rows in listing.splits.items()} or {"train": edges}
+    if listing.plain and len(loops := distinct(keys[head == tail])):
         notes.append(f"dropped {counted(len(loops), 'self-loop')}, but kept their nodes")
         parts = {name: _without(part, loops) for name, part in parts.items()}
     return parts, listed
