@@ -72,9 +72,8 @@ def _cores_with_accumulator_limit(
     """The cores that the same mapping takes under Loihi 1's limit, or None if then a neuron fits no core."""
     limited = replace(demand, target=demand.target.with_accumulator_limit(demand.longest_delay))
     counted = Checker(network, packed, demand)
-    if (counted.neurons + counted.recorders).max() < limited.target[
-        "neurons_per_core"
-    ]:  # and room for a clock
+    fullest = (counted.neurons + counted.recorders).max() + 1  # with a clock
+    if fullest <= limited.target["neurons_per_core"]:
         return packed.cores
     try:
         return int(pack(limited, network.relays, order).max()) + 1

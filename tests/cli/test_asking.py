@@ -152,9 +152,8 @@ def test_calibration_finds_the_true_odds_whatever_each_querys_shift():
     random = np.random.default_rng(0)
     shifts = np.tile(random.normal(0, 5, (2000, 1)), 17)
     scores = shifts + random.normal(size=shifts.shape) + 2 * (np.arange(17) == 0)
-    assert fit(np.dstack([scores, shifts])) == pytest.approx(
-        (2, -2, -2, 0), abs=0.15
-    )  # three standard errors
+    fitted = fit(np.dstack([scores, shifts]))
+    assert fitted == pytest.approx((2, -2, -2, 0), abs=0.15)  # three standard errors
 
 
 def test_calibration_allows_for_true_triples_that_score_like_false_ones():
